@@ -1,0 +1,97 @@
+"""The errors and warnings of the library, and the helpers that word them."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+__all__ = [
+    "ModelError",
+    "NotApplicableError",
+    "StateSpaceError",
+    "StateSpaceWarning",
+    "ToleranceError",
+    "TooLargeError",
+    "listing",
+    "located",
+    "suggest",
+    "unknown",
+]
+
+
+class StateSpaceError(Exception):
+    """Root of every error that the library raises.
+
+    Attributes
+    ----------
+    origin : str or None
+        Where the fault is written, such as ``compressor.yaml:14``.
+    subject : str or None
+        What it belongs to, such as ``IC, rule 'D -> F'``.
+    """
+
+    origin: str | None = None
+    subject: str | None = None
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.origin, self.subject, super().__str__()) if part)
+
+
+class ModelError(StateSpaceError, ValueError):
+    """A model, a file, a graph or an argument is faulty."""
+
+
+class NotApplicableError(StateSpaceError):
+    """A solver cannot honour the model, or cannot give the measure."""
+
+
+class TooLargeError(StateSpaceError):
+    """The work would pass a limit on states or memory."""
+
+
+class ToleranceError(StateSpaceError):
+    """A number did not reach its tolerance; `estimate` and `bound` hold what was reached."""
+
+    def __init__(self, message: str, estimate: Any = None, bound: Any = None) -> None:
+        super().__init__(message)
+        self.estimate = estimate
+        self.bound = bound
+
+
+class StateSpaceWarning(UserWarning):
+    """Something is allowed, but is probably not what was meant."""
+
+
+@contextmanager
+def located(origin: str | None = None, subject: str | None = None) -> Iterator[None]:
+    """Give errors raised inside a place and a subject, unless they have closer ones."""
+    try:
+        yield
+    except StateSpaceError as error:
+        error.origin = error.origin or origin
+        error.subject = error.subject or subject
+        raise
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Names joined by commas, cut short where there are many."""
+    texts = [str(name) for name in names]
+    shown = ", ".join(texts[:most])
+    return shown if len(texts) <= most else f"{shown} and {len(texts) - most} more"
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the known name nearest to `name`, or lists the known ones."""
+    names = [str(each) for each in known]
+    by_folded = {each.casefold(): each for each in names[:5000]}
+    nearest = difflib.get_close_matches(str(name)[:200].casefold(), by_folded, n=1, cutoff=0.55)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    return f"Choose from {listing(names, 20)}." if names else "There are none."
+
+
+def unknown(kind: str, name: object, known: Iterable[object]) -> ModelError:
+    """The error for a name that means nothing here."""
+    return ModelError(f"unknown {kind} {str(name)[:200]!r}. {suggest(name, known)}")

@@ -1,0 +1,157 @@
+"""The event form: what every component, block and policy compiles to.
+
+A state is a value for each of some small integer variables. An event has a clock, which exists
+while `enabled` holds and advances at `speed`. When the clock expires the event's steps run in
+order, as one transition. The explorer, the simulator and the PRISM export know only this form.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from statespace.expressions import ONE, ZERO, Expression
+from statespace.laws import Law
+
+__all__ = ["Branch", "Clocks", "EventForm", "Heading", "Reading", "StateVariable", "Step", "TimedEvent"]
+
+Clocks = Literal["keep", "restart"]
+
+
+@dataclass(frozen=True)
+class StateVariable:
+    """An integer in ``range(size)``. One of size 1 is scratch: steps use it and set it back to 0."""
+
+    name: str
+    size: int
+    initial: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """One way that a step can go.
+
+    The assignments are simultaneous. `restarts` names the events whose clocks go back to age 0;
+    the clock that fires always does, listed or not.
+    """
+
+    assignments: Mapping[str, Expression] = field(default_factory=dict)
+    restarts: tuple[str, ...] = ()
+    probability: Expression = ONE
+    label: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Where `when` holds, one of the branches is drawn and applied.
+
+    `Variable` nodes read the state as earlier steps left it, `Before` nodes the state that the
+    event fired in. No clock sees the states between steps.
+    """
+
+    branches: tuple[Branch, ...]
+    when: Expression = ONE
+
+
+@dataclass(frozen=True, eq=False)
+class TimedEvent:
+    """A clock, and what happens when it expires.
+
+    Attributes
+    ----------
+    name : str
+        Unique in the form.
+    law : Law
+        Only an exponential's argument may read the state, and only where the clock runs.
+    enabled : Expression
+        Where this is false there is no clock, and its age is forgotten.
+    speed : Expression
+        How fast the clock advances; at 0 it is paused and keeps its age.
+    copies : Expression
+        How many counted copies race with this clock. Always 1 where copies are listed.
+    rewards : mapping
+        Amounts earned at each firing, evaluated in the state that it fires in.
+    owner : str or None
+        The component, or counted name, whose rule it is.
+    kind : str
+        ``wear``, ``repair``, ``timer`` or ``event``.
+    label : str
+        The name that the user gave it, if any.
+    only_where : (str, tuple of int) or None
+        A variable and values outside which `enabled` is false, so that it need not be evaluated.
+    """
+
+    name: str
+    law: Law
+    steps: tuple[Step, ...]
+    enabled: Expression = ONE
+    speed: Expression = ONE
+    copies: Expression = ONE
+    rewards: Mapping[str, Expression] = field(default_factory=dict)
+    owner: str | None = None
+    kind: str = "event"
+    label: str = ""
+    origin: str | None = None
+    only_where: tuple[str, tuple[int, ...]] | None = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How some variables read in a state's name.
+
+    ``choice``: one variable picks a label. ``tally``: each variable counts its label. ``line``:
+    each variable is a place in a queue, holding 0 or a label's number plus 1.
+
+    A component's reading also lists its `down` states; for any other reading that is None.
+    """
+
+    name: str
+    style: Literal["choice", "tally", "line"]
+    variables: tuple[str, ...]
+    labels: tuple[str, ...]
+    down: tuple[str, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What a model, its event form and its graph all say about themselves."""
+
+    name: str = ""
+    time_unit: str = ""
+    clocks: Clocks = "keep"
+    assumptions: tuple[str, ...] = ()
+    reductions: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class EventForm:
+    """A model as variables and events.
+
+    Attributes
+    ----------
+    start : tuple of Step
+        Applied once to the variables' initial values, with one branch each.
+    degraded : Expression
+        Whether some component has left its initial state.
+    rewards : mapping
+        Every reward's amount per unit of time in a state; 0 for one that only events earn.
+    parameters : mapping
+        Every parameter of the model.
+    premises : mapping
+        Fixed expressions whose values were used in compiling. The form holds while they keep them.
+    structural : frozenset of str
+        The parameters that set structure: counts, thresholds and guards.
+    """
+
+    variables: tuple[StateVariable, ...]
+    events: tuple[TimedEvent, ...]
+    up: Expression
+    heading: Heading = Heading()
+    readings: tuple[Reading, ...] = ()
+    start: tuple[Step, ...] = ()
+    degraded: Expression = ZERO
+    rewards: Mapping[str, Expression] = field(default_factory=dict)
+    parameters: Mapping[str, Expression] = field(default_factory=dict)
+    premises: Mapping[Expression, float] = field(default_factory=dict)
+    structural: frozenset[str] = frozenset()

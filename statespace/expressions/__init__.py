@@ -1,0 +1,56 @@
+"""Expression trees: built, parsed, printed and evaluated as data, never run as code."""
+
+from statespace.expressions.arrays import Columns, Evaluator
+from statespace.expressions.parser import Number, as_expression, parse
+from statespace.expressions.scalar import evaluate
+from statespace.expressions.tree import (
+    ONE,
+    ZERO,
+    Before,
+    Call,
+    Constant,
+    Expression,
+    Name,
+    Operation,
+    Parameter,
+    Reference,
+    Variable,
+    all_of,
+    any_of,
+    before,
+    operation,
+    rewrite,
+    total,
+    walk,
+    where,
+    with_values,
+)
+
+__all__ = [
+    "ONE",
+    "ZERO",
+    "Before",
+    "Call",
+    "Columns",
+    "Constant",
+    "Evaluator",
+    "Expression",
+    "Name",
+    "Operation",
+    "Parameter",
+    "Number",
+    "Reference",
+    "Variable",
+    "all_of",
+    "any_of",
+    "as_expression",
+    "before",
+    "evaluate",
+    "operation",
+    "parse",
+    "rewrite",
+    "total",
+    "walk",
+    "where",
+    "with_values",
+]

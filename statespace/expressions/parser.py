@@ -1,0 +1,218 @@
+"""Text to expression trees, by recursive descent.
+
+Python's own parser will not do: ``lambda`` is a name here, ``^`` binds like ``**``, and ``010`` is ten.
+"""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Callable
+
+from statespace.errors import ModelError, unknown
+from statespace.expressions.tree import ONE, ZERO, Call, Constant, Expression, Name, Operation, Reference
+
+__all__ = ["FUNCTIONS", "KEYWORDS", "MAX_NESTING", "Number", "as_expression", "is_name", "parse"]
+
+Number = float | str | Expression
+"""What stands wherever a number does: a number, a `Parameter`, an expression or its text."""
+
+MAX_NESTING = 50
+FUNCTIONS = ("min", "max", "sqrt", "exp", "log", "floor", "ceil")
+KEYWORDS = ("and", "or", "not", "true", "false")
+
+_NAME = r"[^\W\d]\w*"
+_TOKEN = re.compile(
+    rf"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{_NAME})
+    |(?P<text>"[^"]*"|'[^']*')|(?P<sign>\*\*|[<>=!]=|[-+*/^<>=(),.\[\]])|(?P<other>\S))""",
+    re.VERBOSE,
+)
+_TYPOGRAPHIC = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2013", "-")
+    | dict.fromkeys("\u00d7\u00b7\u22c5", "*")
+    | dict.fromkeys("\u201c\u201d", '"')
+    | {"\u2264": "<=", "\u2265": ">=", "\u2260": "!="}
+)
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+
+def is_name(text: str) -> bool:
+    """Whether an expression can refer to something by this name."""
+    return re.fullmatch(_NAME, text) is not None and text not in KEYWORDS
+
+
+def as_expression(value: Number) -> Expression:
+    """A number, a text or an expression, as an expression."""
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, str):
+        return parse(value)
+    if isinstance(value, numbers.Real):
+        return Constant(value)
+    raise ModelError(f"expected a number or an expression; got {value!r}")
+
+
+def parse(text: str, *, calls: bool = False) -> Expression:
+    """Parse an expression. With `calls`, any other ``name(...)`` becomes a `Call`: a law or a block."""
+    return _Parser(text, calls).whole()
+
+
+class _Parser:
+    def __init__(self, text: str, calls: bool) -> None:
+        text = text.strip()
+        self.shown = text if len(text) <= 120 else text[:117] + "..."
+        self.calls = calls
+        matches = _TOKEN.finditer(text.translate(_TYPOGRAPHIC).rstrip())
+        self.tokens = [(str(match.lastgroup), match[str(match.lastgroup)]) for match in matches]
+        self.position = 0
+        self.depth = 0
+
+    def whole(self) -> Expression:
+        if not self.tokens:
+            raise ModelError("a value is missing")
+        signs = [token for kind, token in self.tokens if kind == "sign"]
+        if signs.count("(") != signs.count(")"):
+            raise self.fault("its brackets are unbalanced. Inside {...} or [...] YAML cuts at commas: quote the value")
+        node = self.disjunction()
+        if self.position < len(self.tokens):
+            raise self.unexpected("an operator")
+        return node
+
+    def fault(self, cause: str) -> ModelError:
+        return ModelError(f"cannot read {self.shown!r}: {cause}")
+
+    def unexpected(self, wanted: str) -> ModelError:
+        token = self.peek()
+        hints = {"=": "; compare with '=='", ",": "; decimals take a point", "&": "; write 'and'", "|": "; write 'or'"}
+        return self.fault(f"expected {wanted}, found {repr(token[:40]) if token else 'the end'}{hints.get(token, '')}")
+
+    def peek(self, ahead: int = 0) -> str:
+        at = self.position + ahead
+        return self.tokens[at][1] if at < len(self.tokens) else ""
+
+    def accept(self, *wanted: str) -> str:
+        token = self.peek()
+        if token not in wanted:
+            return ""
+        self.position += 1
+        return token
+
+    def expect(self, wanted: str) -> None:
+        if not self.accept(wanted):
+            raise self.unexpected(repr(wanted))
+
+    def take(self, kind: str) -> str:
+        if self.position < len(self.tokens) and self.tokens[self.position][0] == kind:
+            self.position += 1
+            return self.tokens[self.position - 1][1]
+        return ""
+
+    def deepen(self) -> None:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            raise self.fault(f"it is nested more than {MAX_NESTING} deep, which is the limit")
+
+    def nested(self, rule: Callable[[], Expression]) -> Expression:
+        depth = self.depth
+        self.deepen()
+        node = rule()
+        self.depth = depth
+        return node
+
+    def joined(self, operator: str, rule: Callable[[], Expression]) -> Expression:
+        operands = [rule()]
+        while self.accept(operator):
+            operands.append(rule())
+        return operands[0] if len(operands) == 1 else Operation(operator, tuple(operands))
+
+    def disjunction(self) -> Expression:
+        return self.joined("or", lambda: self.joined("and", self.negation))
+
+    def negation(self) -> Expression:
+        if self.accept("not"):
+            return Operation("not", (self.nested(self.negation),))
+        left = self.sum()
+        links = []
+        while operator := self.accept(*_COMPARISONS):
+            right = self.sum()
+            links.append(Operation(operator, (left, right)))
+            left = right
+        return left if not links else links[0] if len(links) == 1 else Operation("and", tuple(links))
+
+    def chain(self, joining: str, inverse: str, rule: Callable[[], Expression]) -> Expression:
+        """A run of ``+ -`` or of ``* /``. The joining operator keeps long runs flat."""
+        depth = self.depth
+        operands = [rule()]
+
+        def gathered() -> Expression:
+            return operands[0] if len(operands) == 1 else Operation(joining, tuple(operands))
+
+        while operator := self.accept(joining, inverse):
+            if operator == joining:
+                operands.append(rule())
+            else:
+                self.deepen()
+                operands = [Operation(inverse, (gathered(), rule()))]
+        self.depth = depth
+        return gathered()
+
+    def sum(self) -> Expression:
+        return self.chain("+", "-", lambda: self.chain("*", "/", self.signed))
+
+    def signed(self) -> Expression:
+        if sign := self.accept("-", "+"):
+            operand = self.nested(self.signed)
+            if sign == "+":
+                return operand
+            return Constant(-operand.value) if isinstance(operand, Constant) else Operation("neg", (operand,))
+        base = self.atom()
+        return Operation("**", (base, self.nested(self.signed))) if self.accept("**", "^") else base
+
+    def atom(self) -> Expression:
+        if number := self.take("number"):
+            if float(number) == 0 and number.lower().partition("e")[0].strip("0."):
+                raise self.fault(f"{number[:40]} is too small to tell from 0")
+            return Constant(float(number))
+        if self.accept("("):
+            node = self.nested(self.disjunction)
+            self.expect(")")
+            return node
+        if truth := self.accept("true", "false", "True", "False", "TRUE", "FALSE"):
+            return ONE if truth.lower() == "true" else ZERO
+        name = "" if self.peek() in KEYWORDS else self.take("name")
+        if not name:
+            raise self.unexpected("a number, a name or '('")
+        if self.accept("("):
+            return self.call(name)
+        if self.accept("."):
+            if not (state := self.take("name")):
+                raise self.unexpected(f'a state\'s name (write {name}["2"] for one that is no identifier)')
+            return Reference(name, state)
+        if self.accept("["):
+            if not (state := self.take("text")[1:-1] or self.take("number")):
+                raise self.unexpected("a state's name in quotes")
+            self.expect("]")
+            return Reference(name, state)
+        return Name(name)
+
+    def call(self, name: str) -> Expression:
+        positional: list[Expression] = []
+        keywords: dict[str, Expression] = {}
+        while not self.accept(")"):
+            if self.peek(1) == "=" and (key := self.take("name")):
+                if key in keywords:
+                    raise self.fault(f"{key!r} is given twice")
+                self.expect("=")
+                keywords[key] = self.nested(self.disjunction)
+            else:
+                positional.append(self.nested(self.disjunction))
+            if self.peek() != ")" and not self.accept(","):
+                raise self.unexpected("',' or ')'")
+        if name not in FUNCTIONS:
+            if not self.calls:
+                raise unknown("function", name, FUNCTIONS)
+            return Call(name, tuple(positional), tuple(keywords.items()))
+        several = name in ("min", "max")
+        if keywords or not positional or (len(positional) > 1 and not several):
+            raise self.fault(f"{name} takes {'values' if several else 'one value'}, without keywords")
+        return Operation(name, tuple(positional))

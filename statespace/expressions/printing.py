@@ -1,0 +1,62 @@
+"""An expression as text that the parser reads back."""
+
+from __future__ import annotations
+
+from statespace.expressions.tree import (
+    Before,
+    Call,
+    Constant,
+    Expression,
+    Name,
+    Operation,
+    Parameter,
+    Reference,
+    Variable,
+)
+
+__all__ = ["number_text", "to_text"]
+
+_COMPARISON, _NEGATION, _POWER, _ATOM = 4, 7, 8, 9
+_BINDING = {"or": 1, "and": 2, "not": 3, "+": 5, "-": 5, "*": 6, "/": 6, "neg": _NEGATION, "**": _POWER}
+_BINDING |= dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARISON)
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as the same number."""
+    return str(int(value)) if float(value).is_integer() and abs(value) < 1e15 else repr(float(value))
+
+
+def to_text(node: Expression) -> str:
+    """The expression with no more brackets than it needs."""
+    if isinstance(node, Constant):
+        return number_text(node.value)
+    if isinstance(node, Parameter | Name | Variable):
+        return node.name
+    if isinstance(node, Before):
+        return f"before({node.name})"
+    if isinstance(node, Reference):
+        quote = "'" if '"' in node.state else '"'
+        tail = f".{node.state}" if node.state.isidentifier() else f"[{quote}{node.state}{quote}]"
+        return node.component + tail
+    if isinstance(node, Call):
+        keywords = [f"{key}={to_text(value)}" for key, value in node.keywords]
+        return f"{node.name}({', '.join([*map(to_text, node.positional), *keywords])})"
+    assert isinstance(node, Operation)
+    binding = _binding(node)
+    if binding == _ATOM:
+        return f"{node.operator}({', '.join(map(to_text, node.children))})"
+    first, *others = node.children
+    if not others:
+        return ("-" if node.operator == "neg" else "not ") + _operand(first, binding)
+    left = _operand(first, binding + (binding in (_POWER, _COMPARISON)))
+    return f" {node.operator} ".join([left, *(_operand(other, binding + 1) for other in others)])
+
+
+def _binding(node: Expression) -> int:
+    if isinstance(node, Operation):
+        return _BINDING.get(node.operator, _ATOM)
+    return _NEGATION if isinstance(node, Constant) and node.value < 0 else _ATOM
+
+
+def _operand(node: Expression, least: int) -> str:
+    return to_text(node) if _binding(node) >= least else f"({to_text(node)})"

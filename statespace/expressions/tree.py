@@ -1,0 +1,392 @@
+"""The nodes of an expression, and the ways to build and rewrite a tree.
+
+Nodes are interned: equal trees are one object. Comparing and hashing them costs nothing, and an
+evaluator that remembers nodes computes a shared subexpression once.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+from statespace.errors import ModelError
+
+__all__ = [
+    "ONE",
+    "TRUTH_OPERATORS",
+    "ZERO",
+    "Before",
+    "Call",
+    "Constant",
+    "Expression",
+    "Name",
+    "Operation",
+    "Parameter",
+    "Reference",
+    "Variable",
+    "all_of",
+    "any_of",
+    "before",
+    "operation",
+    "rewrite",
+    "total",
+    "walk",
+    "where",
+    "with_values",
+]
+
+TRUTH_OPERATORS = frozenset({"<", "<=", ">", ">=", "==", "!=", "and", "or", "not"})
+
+_interned: weakref.WeakValueDictionary[tuple[Any, ...], Any] = weakref.WeakValueDictionary()
+
+
+class Expression:
+    """A formula over parameters and states.
+
+    Arithmetic and ``< <= > >=`` build larger ones; ``& | ~`` stand for *and*, *or* and *not*,
+    and `equals` for the comparison, since ``==`` asks whether two trees are the same.
+    """
+
+    children: tuple[Expression, ...] = ()
+    is_fixed = False
+    """Whether it has a value by itself: it reads no state and holds no unresolved name."""
+    has_parameters = False
+    _key: tuple[Any, ...]
+    __array_ufunc__ = None  # so that a NumPy number on the left defers to the operators here
+
+    @classmethod
+    def _intern(cls, key: tuple[Any, ...], **fields: Any) -> Self:
+        node: Self | None = _interned.get((cls, *key))
+        if node is None:
+            node = object.__new__(cls)
+            node.__dict__.update(fields, _key=key)
+            node = _interned.setdefault((cls, *key), node)
+        return node
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("an expression cannot be changed; use with_parameters on the model")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._key
+
+    @cached_property
+    def value(self) -> float:
+        """The number that a fixed expression stands for."""
+        from statespace.expressions.scalar import evaluate
+
+        return evaluate(self)
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        """The state variables that it reads."""
+        return frozenset(node.name for node in walk(self) if isinstance(node, Variable | Before))
+
+    @cached_property
+    def parameters(self) -> frozenset[str]:
+        """The parameters that it depends on, directly or through others."""
+        return frozenset(node.name for node in walk(self) if isinstance(node, Parameter))
+
+    def equals(self, other: Expression | float) -> Expression:
+        """The comparison ``self == other``, as an expression."""
+        return operation("==", self, other)
+
+    def __str__(self) -> str:
+        from statespace.expressions.printing import to_text
+
+        return to_text(self)
+
+    def __repr__(self) -> str:
+        return f"<{self}>"
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __bool__(self) -> bool:
+        raise TypeError("an expression has no truth value; combine conditions with &, | and ~")
+
+    def __add__(self, other: Expression | float) -> Expression:
+        return operation("+", self, other)
+
+    def __radd__(self, other: float) -> Expression:
+        return operation("+", other, self)
+
+    def __sub__(self, other: Expression | float) -> Expression:
+        return operation("-", self, other)
+
+    def __rsub__(self, other: float) -> Expression:
+        return operation("-", other, self)
+
+    def __mul__(self, other: Expression | float) -> Expression:
+        return operation("*", self, other)
+
+    def __rmul__(self, other: float) -> Expression:
+        return operation("*", other, self)
+
+    def __truediv__(self, other: Expression | float) -> Expression:
+        return operation("/", self, other)
+
+    def __rtruediv__(self, other: float) -> Expression:
+        return operation("/", other, self)
+
+    def __pow__(self, other: Expression | float) -> Expression:
+        return operation("**", self, other)
+
+    def __rpow__(self, other: float) -> Expression:
+        return operation("**", other, self)
+
+    def __neg__(self) -> Expression:
+        return operation("neg", self)
+
+    def __lt__(self, other: Expression | float) -> Expression:
+        return operation("<", self, other)
+
+    def __le__(self, other: Expression | float) -> Expression:
+        return operation("<=", self, other)
+
+    def __gt__(self, other: Expression | float) -> Expression:
+        return operation(">", self, other)
+
+    def __ge__(self, other: Expression | float) -> Expression:
+        return operation(">=", self, other)
+
+    def __and__(self, other: Expression | float) -> Expression:
+        return operation("and", self, other)
+
+    def __or__(self, other: Expression | float) -> Expression:
+        return operation("or", self, other)
+
+    def __invert__(self) -> Expression:
+        return operation("not", self)
+
+
+class Constant(Expression):
+    """A finite number."""
+
+    is_fixed = True
+
+    def __new__(cls, value: float) -> Self:
+        try:
+            number = float(value) + 0.0
+        except OverflowError:
+            number = math.inf
+        if not math.isfinite(number):
+            raise ModelError(f"a number must be finite; got {number}")
+        return cls._intern((number,), value=number)
+
+
+class Parameter(Expression):
+    """A named number, which stands wherever a number does and can be changed later.
+
+    Parameters
+    ----------
+    name : str
+    value : float or Expression
+        Its value, or a formula over other parameters.
+
+    Examples
+    --------
+    >>> mttr = Parameter("mttr", 600)
+    >>> (2 * mttr).value
+    1200.0
+    """
+
+    name: str
+    definition: Expression
+    has_parameters = True
+
+    def __new__(cls, name: str, value: Expression | float) -> Self:
+        if not isinstance(name, str) or not name:
+            raise ModelError(f"a parameter's name must be text; got {name!r}")
+        inner = _node(value)
+        fields = {"definition": inner, "children": (inner,), "is_fixed": inner.is_fixed}
+        return cls._intern((name, inner), name=name, **fields)
+
+    def __repr__(self) -> str:
+        return f"Parameter({self.name!r}, {self.definition})"
+
+
+class _Named(Expression):
+    name: str
+
+    def __new__(cls, name: str) -> Self:
+        return cls._intern((name,), name=name)
+
+
+class Name(_Named):
+    """A name as written, before a model says what it means."""
+
+
+class Variable(_Named):
+    """The present value of a state variable."""
+
+
+class Before(_Named):
+    """The value that a state variable had when the event began to fire."""
+
+
+class Reference(Expression):
+    """``A.F``, ``A.up`` or ``A.down`` as written."""
+
+    component: str
+    state: str
+
+    def __new__(cls, component: str, state: str) -> Self:
+        return cls._intern((component, state), component=component, state=state)
+
+
+class Call(Expression):
+    """A law or a block as written: a name, arguments by position and arguments by keyword."""
+
+    name: str
+    positional: tuple[Expression, ...]
+    keywords: tuple[tuple[str, Expression], ...]
+
+    def __new__(
+        cls, name: str, positional: tuple[Expression, ...], keywords: tuple[tuple[str, Expression], ...]
+    ) -> Self:
+        return cls._intern((name, positional, keywords), name=name, positional=positional, keywords=keywords)
+
+
+class Operation(Expression):
+    """An operator applied to `children`.
+
+    ``+ * and or min max`` take any number; ``- / ** < <= > >= == !=`` two; ``neg not sqrt exp log
+    floor ceil`` one; and ``if`` a condition and the values where it is true and false.
+    """
+
+    operator: str
+
+    def __new__(cls, operator: str, children: tuple[Expression, ...]) -> Self:
+        return cls._intern(
+            (operator, children),
+            operator=operator,
+            children=children,
+            is_fixed=all(child.is_fixed for child in children),
+            has_parameters=any(child.has_parameters for child in children),
+        )
+
+
+ZERO = Constant(0)
+ONE = Constant(1)
+
+
+def _node(value: Expression | float) -> Expression:
+    if isinstance(value, Expression):
+        return value
+    if isinstance(value, numbers.Real):
+        return Constant(value)
+    raise ModelError(f"expected a number or an expression; got {value!r}")
+
+
+def _truth(node: Expression) -> Expression:
+    if isinstance(node, Operation) and node.operator in TRUTH_OPERATORS:
+        return node
+    return operation("!=", node, ZERO)
+
+
+def operation(operator: str, *operands: Expression | float) -> Expression:
+    """Apply an operator, folding only what is exact, so that ``1/3`` stays a fraction."""
+    children = [_node(operand) for operand in operands]
+    if operator in ("and", "or"):
+        decisive = operator == "or"
+        if any(isinstance(child, Constant) and bool(child.value) == decisive for child in children):
+            return Constant(decisive)
+        children = list(dict.fromkeys(child for child in children if not isinstance(child, Constant)))
+        if len(children) < 2:
+            return _truth(children[0]) if children else Constant(not decisive)
+    elif operator in ("+", "*"):
+        neutral = ZERO if operator == "+" else ONE
+        if operator == "*" and ZERO in children:
+            return ZERO
+        children = [child for child in children if child is not neutral]
+        if len(children) < 2:
+            return children[0] if children else neutral
+    elif operator == "if" and (isinstance(children[0], Constant) or children[1] is children[2]):
+        return children[2] if children[0] is ZERO else children[1]
+    elif (operator in ("min", "max") and len(children) == 1) or _is_identity(operator, children):
+        return children[0]
+    node = Operation(operator, tuple(children))
+    if all(isinstance(child, Constant) for child in children):
+        whole = all(child.value.is_integer() and abs(child.value) < 1e6 for child in children)
+        if operator in TRUTH_OPERATORS or (whole and operator in ("+", "-", "*", "neg", "min", "max")):
+            return Constant(node.value)
+    return node
+
+
+def _is_identity(operator: str, children: list[Expression]) -> bool:
+    return (operator == "-" and children[1] is ZERO) or (operator in ("/", "**") and children[1] is ONE)
+
+
+def total(terms: Iterable[Expression | float]) -> Expression:
+    """The sum of the terms, as one node."""
+    return operation("+", *terms)
+
+
+def all_of(conditions: Iterable[Expression]) -> Expression:
+    """True where every condition is."""
+    return operation("and", *conditions)
+
+
+def any_of(conditions: Iterable[Expression]) -> Expression:
+    """True where some condition is."""
+    return operation("or", *conditions)
+
+
+def where(condition: Expression, then: Expression | float, otherwise: Expression | float) -> Expression:
+    """`then` where the condition holds, else `otherwise`."""
+    return operation("if", condition, then, otherwise)
+
+
+def walk(*roots: Expression) -> Iterator[Expression]:
+    """Every distinct node under the roots, parents first."""
+    seen: set[Expression] = set()
+    pending = list(reversed(roots))
+    while pending:
+        node = pending.pop()
+        if node not in seen:
+            seen.add(node)
+            yield node
+            pending.extend(reversed(node.children))
+
+
+def rewrite(
+    root: Expression,
+    replace: Callable[[Expression], Expression | None],
+    done: dict[Expression, Expression] | None = None,
+) -> Expression:
+    """Rebuild a tree; `replace` gives a node's substitute, or None to go on into its children."""
+    done = {} if done is None else done
+    if root not in done:
+        new = replace(root)
+        if new is None and isinstance(root, Operation):
+            new = operation(root.operator, *[rewrite(child, replace, done) for child in root.children])
+        elif new is None and isinstance(root, Parameter):
+            new = Parameter(root.name, rewrite(root.definition, replace, done))
+        done[root] = root if new is None else new
+    return done[root]
+
+
+def with_values(root: Expression, values: Mapping[str, float]) -> Expression:
+    """The same formula with other values for some parameters."""
+
+    def replace(node: Expression) -> Expression | None:
+        if not node.has_parameters:
+            return node
+        if isinstance(node, Parameter) and node.name in values:
+            return Parameter(node.name, values[node.name])
+        return None
+
+    return rewrite(root, replace) if root.has_parameters else root
+
+
+def before(root: Expression) -> Expression:
+    """The expression as it stood when the event began to fire."""
+
+    def replace(node: Expression) -> Expression | None:
+        return Before(node.name) if isinstance(node, Variable) else node if node.is_fixed else None
+
+    return rewrite(root, replace)

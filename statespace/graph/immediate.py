@@ -1,0 +1,151 @@
+"""Taking out the states that an `immediate` transition leaves.
+
+Each path through such states becomes one edge, with the product of its probabilities, the sum of
+its rewards and every restart on the way. Solvers then meet only states that take time.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from statespace.errors import ModelError, listing
+from statespace.expressions import ONE, ZERO, Constant
+from statespace.graph.arrays import GraphArrays, Move, Start, index_type, spans
+from statespace.graph.structure import strong_components
+from statespace.vectors import Flags, Indices
+
+__all__ = ["bypass_immediate", "refuse_immediate_loops"]
+
+
+def _immediate_edges(arrays: GraphArrays) -> Indices:
+    immediate = np.array([move.law.is_immediate for move in arrays.moves], dtype=bool)
+    return np.flatnonzero(immediate[arrays.move_numbers]) if immediate.any() else np.empty(0, dtype=np.int64)
+
+
+def _offsets(sources: Indices, size: int) -> Indices:
+    return np.concatenate(([0], np.cumsum(np.bincount(sources, minlength=size)))).astype(np.int64)
+
+
+def refuse_immediate_loops(arrays: GraphArrays) -> None:
+    """Refuse a graph in which `immediate` transitions can lead back to where they began."""
+    edges = _immediate_edges(arrays)
+    if not len(edges):
+        return
+    sources, targets = arrays.sources[edges], arrays.targets[edges]
+    labels = strong_components(_offsets(sources, arrays.size), targets)
+    looping = np.flatnonzero(labels[sources] == labels[targets])
+    if len(looping):
+        loop = np.flatnonzero(labels == labels[sources[looping[0]]])[:7].tolist()
+        clock = arrays.clocks[arrays.moves[arrays.move_numbers[edges[looping[0]]]].clock]
+        error = ModelError(
+            f"a loop of immediate transitions through {listing((repr(str(arrays.states[i])) for i in loop), 6)} "
+            "would stop time. Give one of them a law that takes time"
+        )
+        error.origin, error.subject = clock.origin, clock.name
+        raise error
+
+
+def _in_sequence(first: Move, second: Move) -> Move:
+    names = {**first.rewards, **second.rewards}
+    return dataclasses.replace(
+        first,
+        probability=first.probability * second.probability,
+        restarts=first.restarts | second.restarts,
+        rewards={name: first.rewards.get(name, ZERO) + second.rewards.get(name, ZERO) for name in names},
+    )
+
+
+def _exits(arrays: GraphArrays, edges: Indices, moves: list[Move]) -> Indices:
+    """Add a move for each immediate edge, with its share of a tie and the clocks that its state drops."""
+    sources, numbers = arrays.sources[edges], arrays.move_numbers[edges]
+    clock_of = np.array([move.clock for move in arrays.moves])
+    _, distinct = np.unique(np.stack((sources, clock_of[numbers])), axis=1, return_index=True)
+    ties = np.array([move.ties for move in arrays.moves])[numbers[distinct]]
+    rivals = np.bincount(sources[distinct], weights=ties, minlength=arrays.size).astype(np.int64)
+    ageing = sorted({move.clock for move in arrays.moves if move.law.ages}) if arrays.heading.clocks == "keep" else []
+    columns = [numbers, rivals[sources]]
+    for clock in ageing:
+        held = arrays.paused[clock].copy() if clock in arrays.paused else np.zeros(arrays.size, dtype=bool)
+        held[arrays.sources[clock_of[arrays.move_numbers] == clock]] = True
+        columns.append(held[sources])
+    sorts, sort_of = np.unique(np.stack(columns, axis=1), axis=0, return_inverse=True)
+    first = len(moves)
+    for number, rival_count, *holds in sorts.tolist():
+        move = moves[number]
+        share = ONE if move.ties == rival_count else Constant(move.ties) / rival_count
+        dropped = {clock for clock, flag in zip(ageing, holds, strict=True) if not flag}
+        moves.append(dataclasses.replace(move, probability=move.probability * share, restarts=move.restarts | dropped))
+    return first + sort_of.ravel()
+
+
+class _Paths:
+    """Moves along whole paths, each kept once, so that paths that differ only in order can merge."""
+
+    def __init__(self, moves: list[Move]) -> None:
+        self.moves = moves
+        self._numbers: dict[tuple[int, ...], int] = {}
+        self._legs: dict[int, tuple[int, ...]] = {}
+
+    def joined(self, first: int, second: int) -> int:
+        head, *legs = self._legs.get(first, (first,))
+        key = (head, *sorted([*legs, second]))
+        if key not in self._numbers:
+            self._numbers[key] = len(self.moves)
+            self._legs[len(self.moves)] = key
+            self.moves.append(_in_sequence(self.moves[first], self.moves[second]))
+        return self._numbers[key]
+
+    def repeated(self, number: int, times: int) -> int:
+        key = (-times, number)
+        if times > 1 and key not in self._numbers:
+            self._numbers[key] = len(self.moves)
+            move = self.moves[number]
+            self.moves.append(dataclasses.replace(move, probability=times * move.probability))
+        return self._numbers.get(key, number)
+
+
+def bypass_immediate(arrays: GraphArrays) -> tuple[GraphArrays, Flags]:
+    """The graph in which no edge or start leads to a state that takes no time, and those states."""
+    edges = _immediate_edges(arrays)
+    vanishing = np.zeros(arrays.size, dtype=bool)
+    if not len(edges):
+        return arrays, vanishing
+    refuse_immediate_loops(arrays)
+    vanishing[arrays.sources[edges]] = True
+    moves = list(arrays.moves)
+    exit_moves, exit_targets = _exits(arrays, edges, moves), arrays.targets[edges]
+    exit_offsets = _offsets(arrays.sources[edges], arrays.size)
+
+    # The starts travel as edges from a state past the last one.
+    timed = ~vanishing[arrays.sources]
+    entries = [(arrays.size, start.state, len(moves) + place) for place, start in enumerate(arrays.starts)]
+    moves += [Move(0, moves[0].law, probability=s.probability, rewards=s.rewards) for s in arrays.starts]
+    table = np.stack((arrays.sources[timed], arrays.targets[timed], arrays.move_numbers[timed]), axis=1)
+    table = np.concatenate((table, np.array(entries, dtype=np.int32).reshape(-1, 3)))
+    paths, finished = _Paths(moves), []
+    while len(table):
+        arrived = ~vanishing[table[:, 1]]
+        finished.append(table[arrived])
+        table = table[~arrived]
+        onward, counts = spans(exit_offsets, table[:, 1])
+        table = np.repeat(table, counts, axis=0)
+        pairs, pair_of = np.unique(np.stack((table[:, 2], exit_moves[onward]), axis=1), axis=0, return_inverse=True)
+        table[:, 1] = exit_targets[onward]
+        table[:, 2] = np.array([paths.joined(*pair) for pair in pairs.tolist()], dtype=np.int32)[pair_of.ravel()]
+        table, times = np.unique(table, axis=0, return_counts=True)
+        for row in np.flatnonzero(times > 1).tolist():
+            table[row, 2] = paths.repeated(int(table[row, 2]), int(times[row]))
+    table = np.concatenate(finished)
+    table = table[np.argsort(table[:, 0], kind="stable")]
+    table, entered = table[table[:, 0] < arrays.size], table[table[:, 0] == arrays.size]
+    bypassed = dataclasses.replace(
+        arrays,
+        offsets=_offsets(table[:, 0], arrays.size),
+        targets=np.ascontiguousarray(table[:, 1], dtype=np.int32),
+        move_numbers=table[:, 2].astype(index_type(len(moves))),
+        moves=tuple(moves),
+        starts=tuple(Start(state, moves[n].probability, moves[n].rewards) for _, state, n in entered.tolist()),
+    )
+    return bypassed, vanishing

@@ -1,0 +1,56 @@
+"""Whatever a user may give as a law, as a `Law`."""
+
+from __future__ import annotations
+
+from statespace.errors import ModelError, unknown
+from statespace.expressions import Call, Expression, Name, parse, walk
+from statespace.expressions.parser import FUNCTIONS
+from statespace.laws.adapters import SciPyLaw
+from statespace.laws.base import LAWS, Law
+
+__all__ = ["as_law"]
+
+
+def as_law(value: object) -> Law:
+    """A law, its text (``"weibull(shape=2, scale=900)"``) or a SciPy distribution, as a law."""
+    if isinstance(value, Law):
+        return value
+    if isinstance(value, str):
+        if value.strip().startswith("exp("):
+            raise ModelError("exp is the function; the law is exponential(rate=...) or exponential(mean=...)")
+        return _from_syntax(parse(value, calls=True))
+    if isinstance(value, type) and issubclass(value, Law):
+        return value()
+    if hasattr(value, "cdf") and hasattr(value, "support"):
+        return SciPyLaw(value)
+    raise _not_a_law(value)
+
+
+def _not_a_law(value: object) -> ModelError:
+    shown = str(value)[:80]
+    return ModelError(
+        f"'{shown}' is not a law. Say what it is: exponential(rate={shown}), exponential(mean={shown}) "
+        f"or deterministic({shown}), for instance"
+    )
+
+
+def _from_syntax(node: Expression) -> Law:
+    if isinstance(node, Name):
+        node = Call(node.name, (), ())
+    if not isinstance(node, Call):
+        raise _not_a_law(node)
+    if node.name.lower() not in LAWS:
+        raise unknown("law", node.name, LAWS)
+    law = LAWS[node.name.lower()]
+    wraps = "law" in law.__dataclass_fields__
+    positional = [_argument(each, wraps and place == 1) for place, each in enumerate(node.positional)]
+    return law(*positional, **{key: _argument(each, wraps and key == "law") for key, each in node.keywords})
+
+
+def _argument(node: Expression, is_law: bool) -> Law | Expression:
+    if is_law:
+        return _from_syntax(node)
+    for inner in walk(node):
+        if isinstance(inner, Call):
+            raise unknown("function", inner.name, FUNCTIONS)
+    return node

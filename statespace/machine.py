@@ -1,0 +1,44 @@
+"""What this machine has to spare, so that work is refused before it swaps."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from statespace.errors import TooLargeError
+
+__all__ = ["available_cores", "available_memory", "require_memory"]
+
+# Asking the system costs more than work of this size does.
+_ALWAYS_FITS = 64 * 2**20
+
+
+def available_cores() -> int:
+    """The cores that this process may use; ``STATESPACE_CORES`` sets another number."""
+    if os.environ.get("STATESPACE_CORES", "").isdigit():
+        return max(1, int(os.environ["STATESPACE_CORES"]))
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def available_memory() -> int:
+    """The bytes still free, within any limit on the container or on the process."""
+    import psutil
+
+    limits = [psutil.virtual_memory().available]
+    process = psutil.Process()
+    used = process.memory_info()
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        try:
+            limits.append(int(Path(path).read_text(encoding="ascii")) - used.rss)
+        except (OSError, ValueError):
+            continue
+    if hasattr(psutil, "RLIMIT_AS") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        limits.append(cap - used.vms)
+    return max(0, int(min(limits)))
+
+
+def require_memory(needed: float, work: str, options: str) -> None:
+    """Refuse `work` if `needed` bytes are not free, and name the `options`."""
+    if needed > _ALWAYS_FITS and needed > 0.9 * (free := available_memory()):
+        raise TooLargeError(f"{work} needs about {needed / 1e9:.2g} GB of memory; {free / 1e9:.2g} GB are free. {options}")
