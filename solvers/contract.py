@@ -87,6 +87,8 @@ class Solution:
 
     extras: ClassVar[tuple[str, ...]] = ()
     """Names of further attributes and methods that the result passes on to the user."""
+    reductions: tuple[str, ...] = ()
+    """The ways in which it avoids the whole graph, if it works from a model."""
     absolute_floor: ClassVar[float] = 0.0
     """An absolute error in a curve of probabilities that the method cannot get below."""
 
@@ -101,6 +103,10 @@ class Solution:
         if self.graph is None:
             raise NotApplicableError("it works without a state graph")
         return self.graph.arrays
+
+    def built(self) -> tuple[int | None, int | None]:
+        """The numbers of states and transitions that it built from a model, if any."""
+        return (None, None) if self.graph is None else (len(self.graph), self.graph.size())
 
     def shares(self) -> Estimate:
         """The long-run share of time in each state."""

@@ -1,0 +1,113 @@
+"""The ways to an answer that a result tries, in order, for each measure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from statespace.errors import NotApplicableError, StateSpaceError, TooLargeError, listing
+from statespace.events import EventForm, Heading
+from statespace.graph import GraphArrays, StateGraph
+from statespace.solvers.contract import Solver
+from statespace.solvers.measures import Measures
+from statespace.solvers.preparation import Prepared
+from statespace.solvers.registry import BUILT_IN, configured
+
+__all__ = ["Route", "Subject", "automatic_routes", "graph_route", "who_can"]
+
+_REASONS = {
+    "ctmc": "every law is exponential",
+    "expm": "every law is exponential",
+    "semi-markov": "no clock carries an age across a transition",
+    "regenerative": "clocks keep their ages, and the process starts afresh at known instants",
+    "phase-type": "several clocks hold an age at once, and their expansion fits",
+    "simulation": "no numerical method applies",
+}
+_ONLY_LONG_RUN, _ONLY_CURVES = ("ctmc", "symbolic"), ("expm",)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a result says about the thing solved, whichever route answers."""
+
+    heading: Heading
+    rewards: tuple[str, ...]
+    test_intervals: tuple[float, ...]
+    graph: StateGraph | None = None
+
+    @classmethod
+    def of_graph(cls, graph: StateGraph) -> Subject:
+        """The subject of a graph."""
+        arrays = graph.arrays
+        laws = {arrays.clocks[move.clock].name: move.law for move in arrays.moves}
+        return cls(arrays.heading, tuple(arrays.rewards), _test_intervals(laws.items()), graph)
+
+    @classmethod
+    def of_form(cls, form: EventForm) -> Subject:
+        """The subject of a model whose whole graph is not built."""
+        return cls(form.heading, tuple(form.rewards), _test_intervals((e.name, e.law) for e in form.events))
+
+
+def _test_intervals(laws: Iterable[tuple[str, Any]]) -> tuple[float, ...]:
+    return tuple({law.expectation for name, law in laws if name.startswith("proof_test") and law.ages})
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """One solver on one form of the problem. It is opened when a measure first needs it."""
+
+    name: str
+    reason: str
+    opener: Callable[[], Measures]
+
+    @cached_property
+    def _outcome(self) -> Measures | StateSpaceError:
+        try:
+            return self.opener()
+        except (NotApplicableError, TooLargeError) as error:
+            return error
+
+    @property
+    def refusal(self) -> StateSpaceError | None:
+        """Why it does not apply, if it does not."""
+        return self._outcome if isinstance(self._outcome, StateSpaceError) else None
+
+    def open(self) -> Measures:
+        """Its measures; raises its `refusal` if it has one."""
+        if isinstance(self._outcome, StateSpaceError):
+            raise self._outcome
+        return self._outcome
+
+
+def graph_route(solver: Solver | str, prepared: Prepared, reason: str, **settings: Any) -> Route:
+    """The route of a solver on a prepared graph."""
+
+    def opener() -> Measures:
+        chosen = configured(solver, **settings)
+        if objections := chosen.objections(prepared.graph):
+            raise NotApplicableError("; ".join(objections))
+        return Measures(chosen, chosen.solve(prepared.graph), prepared)
+
+    return Route(solver if isinstance(solver, str) else solver.name or type(solver).__name__, reason, opener)
+
+
+def _automatic_names(arrays: GraphArrays) -> tuple[str, ...]:
+    return ("ctmc", "expm") if arrays.is_exponential else ("semi-markov", "regenerative", "phase-type", "simulation")
+
+
+def automatic_routes(prepared: Prepared, **settings: Any) -> Iterator[Route]:
+    """The solvers to try when none is named, best first."""
+    for name in _automatic_names(prepared.graph.arrays):
+        yield graph_route(name, prepared, _REASONS[name], **settings)
+
+
+def who_can(prepared: Prepared | None, *, but: str, curve: bool | None = None) -> str:
+    """A sentence that names the other solvers that apply: for a curve, for the long run, or at all."""
+    unable = {True: _ONLY_LONG_RUN, False: _ONLY_CURVES, None: ()}[curve]
+    names = [name for name in BUILT_IN if name != but and name not in unable]
+    if prepared is None:
+        return "" if but == "simulation" else "The solver simulation needs no graph (--solver simulation)."
+    able = [name for name in names if not configured(name).objections(prepared.graph)]
+    return f"Solvers that apply: {listing(able)}." if able else ""
