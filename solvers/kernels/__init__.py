@@ -1,0 +1,3 @@
+"""Numerical kernels on Markov chains, shared by the solvers. `chains` is the way in."""
+
+__all__: list[str] = []

@@ -1,0 +1,156 @@
+"""A Markov chain as weighted edges in compressed rows, and the chains that are cut from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from statespace.graph import structure
+from statespace.graph.arrays import index_type, spans
+from statespace.machine import require_memory
+from statespace.vectors import Flags, Indices, Vector
+
+__all__ = ["SMALL", "SMALLER_MODEL", "Chain"]
+
+SMALL = 1500
+"""Up to this many states, dense work is done before the compiler has been loaded."""
+SMALLER_MODEL = "Make the model smaller, or use the solver 'simulation'."
+_EDGES_AT_ONCE = 1 << 18
+
+
+def _offsets(counts: Indices) -> Indices:
+    return np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Edges with non-negative weights, which are rates or one-step probabilities.
+
+    Parallel edges add up. Loops and edges of weight 0 have no effect.
+
+    Attributes
+    ----------
+    offsets, targets : arrays
+        The edges of state ``i`` lead to ``targets[offsets[i]:offsets[i + 1]]``.
+    weights : array
+        Each edge's weight or, with `numbers`, a table of the weights that occur.
+    numbers : array, optional
+        Each edge's place in `weights`.
+    """
+
+    offsets: Indices
+    targets: Indices
+    weights: Vector
+    numbers: Indices | None = None
+
+    @classmethod
+    def from_edges(cls, size: int, sources: Any, targets: Any, weights: Any) -> Chain:
+        """The chain with these edges, given in any order."""
+        order = np.argsort(sources, kind="stable")
+        offsets = _offsets(np.bincount(np.asarray(sources, dtype=np.int64), minlength=size))
+        return cls(offsets, np.asarray(targets, dtype=np.int32)[order], np.asarray(weights, dtype=np.float64)[order])
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return len(self.offsets) - 1
+
+    @property
+    def is_small(self) -> bool:
+        """Whether dense methods suit it."""
+        return self.size <= SMALL
+
+    def weights_of(self, edges: Indices | slice) -> Vector:
+        """The weights of some edges."""
+        return self.weights[edges if self.numbers is None else self.numbers[edges]]
+
+    def batches(self) -> Iterator[tuple[slice, Indices, slice]]:
+        """Runs of whole rows, small enough to copy: the rows, each edge's source, and the edges."""
+        cuts = np.searchsorted(self.offsets, np.arange(_EDGES_AT_ONCE, len(self.targets), _EDGES_AT_ONCE))
+        for first, last in pairwise([0, *cuts.tolist(), self.size]):
+            bounds = self.offsets[first : last + 1]
+            yield slice(first, last), np.repeat(np.arange(first, last), np.diff(bounds)), slice(bounds[0], bounds[-1])
+
+    def dense(self) -> Vector:
+        """The matrix of weights, with zeros on its diagonal."""
+        require_memory(16.0 * self.size**2, f"a dense matrix of {self.size:,} states", SMALLER_MODEL)
+        matrix = np.zeros((self.size, self.size))
+        for _, sources, edges in self.batches():
+            np.add.at(matrix, (sources, self.targets[edges]), self.weights_of(edges))
+        np.fill_diagonal(matrix, 0.0)
+        return matrix
+
+    def sparse(self) -> Any:
+        """The weights as SciPy's compressed rows, in arrays of their own, with loops and parallel edges."""
+        from scipy.sparse import csr_array
+
+        require_memory(40.0 * len(self.targets), f"a matrix of {len(self.targets):,} transitions", SMALLER_MODEL)
+        entries = (np.array(self.weights_of(slice(None))), self.targets.copy(), self.offsets.copy())
+        return csr_array(entries, shape=(self.size, self.size))
+
+    def weight_into(self, chosen: Flags) -> Vector:
+        """Each state's total weight of edges into the chosen states, loops included."""
+        totals = np.zeros(self.size)
+        for rows, sources, edges in self.batches():
+            weights = self.weights_of(edges) * chosen[self.targets[edges]]
+            totals[rows] = np.bincount(sources - rows.start, weights, rows.stop - rows.start)
+        return totals
+
+    def without_zeros(self) -> Chain:
+        """The same chain with no edge of weight 0, as the questions of structure below need it."""
+        if self.weights.all():
+            return self
+        kept = (self.weights > 0) if self.numbers is None else (self.weights > 0)[self.numbers]
+        offsets = _offsets(kept)[self.offsets]
+        return Chain(offsets, self.targets[kept], self.weights_of(np.flatnonzero(kept)))
+
+    @cached_property
+    def reversed(self) -> Chain:
+        """The chain with every edge turned round."""
+        sources = np.repeat(np.arange(self.size), np.diff(self.offsets))
+        return Chain.from_edges(self.size, self.targets, sources, self.weights_of(slice(None)))
+
+    @cached_property
+    def classes(self) -> Indices:
+        """For each state the number of its closed class, or -1 if it is transient."""
+        return structure.closed_classes(self.offsets, self.targets)
+
+    def reachable(self, origins: Flags, *, through: Flags | None = None) -> Flags:
+        """The states that can be reached from `origins`, leaving only states in `through`."""
+        return structure.reachable(self.offsets, self.targets, np.flatnonzero(origins), through=through)
+
+    def within(self, states: Indices, *, entry: Vector | None = None) -> Chain:
+        """The chain on some states, in their order.
+
+        Without `entry`, no edge may leave them. With it, they follow a state 0 that stands for all
+        the others, and whose edges to them have the weights `entry`.
+        """
+        entered = np.empty(0, dtype=np.int32) if entry is None else np.flatnonzero(entry)
+        shift = int(entry is not None)
+        places = np.zeros(self.size, dtype=np.int32)
+        places[states] = np.arange(shift, len(states) + shift)
+        counts = self.offsets[states + 1] - self.offsets[states]
+        offsets = _offsets(np.concatenate(([len(entered)] * shift, counts)).astype(np.int64))
+        entry_weights = np.empty(0) if entry is None else entry[entered]
+        if self.numbers is None:
+            table, column = None, self.weights
+            values = np.empty(offsets[-1])
+            values[: len(entered)] = entry_weights
+        else:
+            added, numbers = np.unique(entry_weights, return_inverse=True)
+            table, column = np.concatenate((self.weights, added)), self.numbers  # type: ignore[assignment]
+            values = np.empty(offsets[-1], dtype=index_type(len(table)))
+            values[: len(entered)] = len(self.weights) + numbers
+        targets = np.empty(offsets[-1], dtype=np.int32)
+        targets[: len(entered)] = entered + 1
+        step = _EDGES_AT_ONCE // 8
+        for first in range(0, len(states), step):
+            edges = spans(self.offsets, states[first : first + step])[0]
+            filled = slice(offsets[first + shift], offsets[first + shift] + len(edges))
+            targets[filled], values[filled] = places[self.targets[edges]], column[edges]
+        return Chain(offsets, targets, values) if table is None else Chain(offsets, targets, table, values)  # type: ignore[arg-type]
