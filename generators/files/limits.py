@@ -1,0 +1,21 @@
+"""How much a file may ask of a reader. Each limit lies well above real use."""
+
+__all__ = ["MAX_ALIASED", "MAX_CELLS", "MAX_DATA_BYTES", "MAX_DEPTH", "MAX_MODEL_BYTES", "MAX_UNPACKED_BYTES"]
+
+MAX_MODEL_BYTES = 20_000_000
+"""The size of a YAML or JSON file."""
+
+MAX_DATA_BYTES = 100_000_000
+"""The size of a table, a matrix or a graph."""
+
+MAX_UNPACKED_BYTES = 200_000_000
+"""The size of a workbook or a MATLAB file once it is unpacked."""
+
+MAX_CELLS = 20_000_000
+"""The cells of a sheet, empty ones included."""
+
+MAX_DEPTH = 50
+"""Lists, mappings or XML elements inside one another."""
+
+MAX_ALIASED = 2_000_000
+"""The characters that YAML aliases may add to a file."""

@@ -1,0 +1,52 @@
+"""A model file's tree, as a system."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from statespace.errors import ModelError, located
+from statespace.generators.files.tree import Node
+from statespace.generators.language.declaration import Origin, at, shown
+from statespace.generators.language.kinds import NAMES
+from statespace.generators.system import System
+
+__all__ = ["FORMAT", "system_from_tree"]
+
+FORMAT = 1
+"""The version of the model format that is read and written."""
+
+
+def system_from_tree(root: Node, name: str, down: tuple[str, ...] | None) -> System:
+    """The system that a file describes; `down` adds down states to a diagram drawn by hand."""
+    if root.value is None:
+        raise ModelError("the file is empty. A model needs 'components' or 'transitions'")
+    origin = Origin(name, root.inside)
+    if not isinstance(root.value, dict):
+        with located(f"{name}:{root.line}"):
+            raise ModelError(f"a model is made of keys such as 'components:'; got {shown(root.value)}")
+    keys = dict(root.value)
+    with located(at(origin, "format")):
+        _check_format(keys.pop("format", str(FORMAT)))
+    # Editors find the schema of a JSON file by this key.
+    keys.pop("$schema", None)
+    if down is not None:
+        if "components" in keys:
+            raise ModelError(
+                "--down (down=) is for tables and diagrams drawn by hand. Here, give 'down' under each component"
+            )
+        with located(at(origin, "down"), "down"):
+            keys["down"] = list(dict.fromkeys([*NAMES.convert(keys.get("down", ()), at(origin, "down")), *down]))
+    return System.from_mapping(keys, origin)
+
+
+def _check_format(given: Any) -> None:
+    version = (
+        re.fullmatch(r"0*([1-9][0-9]{0,8})(?:\.0*|(\.[0-9.]+))?", given.strip()) if isinstance(given, str) else None
+    )
+    if not version:
+        raise ModelError(f"'format' is the version of the model format, {FORMAT}; got {shown(given)}")
+    if int(version[1]) > FORMAT or version[2]:
+        raise ModelError(
+            f"the file has format {given[:20]}, and this version of statespace reads format {FORMAT}. Upgrade it"
+        )
