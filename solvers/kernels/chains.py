@@ -104,7 +104,7 @@ def occupancy_until(chain: Chain, stop: Flags, initial: Vector, *, tolerance: fl
     """The expected time in each state before a state in `stop` is reached, from an initial distribution.
 
     It is infinite, with error 0, in the closed classes that can be entered first. If the weights are
-    probabilities, it is the expected number of visits, a loop counting as one more.
+    probabilities that sum to 1, it is the expected number of visits.
     """
     chain = chain.without_zeros()
     states = np.flatnonzero(chain.reachable(initial > 0, through=~stop) & ~stop)
@@ -146,9 +146,6 @@ def _extend_to_transient(chain: Chain, reward: Vector, excess: Vector, doubt: Ve
     first = np.argmax(recurrent)
     relative = reward - reward[first]
     means = np.where(recurrent, relative - excess, 0.0)
-    fed = np.zeros(chain.size)
-    for _, sources, edges in chain.batches():
-        np.add.at(fed, sources, chain.weights_of(edges) * means[chain.targets[edges]])
-    ends = accrued_until(chain, recurrent, fed, tolerance=tolerance)
+    ends = accrued_until(chain, recurrent, chain.ahead(means), tolerance=tolerance)
     excess[~recurrent] = (relative - ends.value)[~recurrent]
     doubt[~recurrent] = ends.error[~recurrent] + doubt.max()

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from statespace.graph import structure
 from statespace.graph.arrays import index_type, spans
+from statespace.graph.structure import reachable
 from statespace.machine import require_memory
+from statespace.solvers.kernels.threads import share_out
 from statespace.vectors import Flags, Indices, Vector
 
 __all__ = ["SMALL", "SMALLER_MODEL", "Chain"]
@@ -25,6 +26,29 @@ _EDGES_AT_ONCE = 1 << 18
 
 def _offsets(counts: Indices) -> Indices:
     return np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
+
+
+def _loops() -> Any:
+    from statespace.solvers.kernels import loops
+
+    return loops
+
+
+def _few_classes(chain: Chain) -> Indices:
+    """The closed classes of a small chain, without the import of SciPy's graph routines."""
+    first = np.arange(chain.size) == 0
+    if chain.reversed.reachable(first).all():
+        return chain.reachable(first).astype(np.int32) - 1
+    import networkx as nx
+
+    turned = chain.reversed
+    graph = nx.empty_graph(chain.size, nx.DiGraph)
+    ends = np.repeat(np.arange(chain.size), np.diff(turned.offsets))
+    graph.add_edges_from(zip(turned.targets.tolist(), ends.tolist(), strict=True))
+    classes = np.full(chain.size, -1, dtype=np.int32)
+    for number, members in enumerate(sorted(nx.attracting_components(graph), key=min)):
+        classes[list(members)] = number
+    return classes
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,13 +117,32 @@ class Chain:
         entries = (np.array(self.weights_of(slice(None))), self.targets.copy(), self.offsets.copy())
         return csr_array(entries, shape=(self.size, self.size))
 
-    def weight_into(self, chosen: Flags) -> Vector:
-        """Each state's total weight of edges into the chosen states, loops included."""
+    @cached_property
+    def packed(self) -> tuple[Indices, Indices, Indices, Vector]:
+        """The arrays as compiled loops take them."""
+        numbers = np.arange(len(self.weights), dtype=np.uint32) if self.numbers is None else self.numbers
+        return (
+            np.require(self.offsets, np.int64, "CW").view(np.uint64),
+            np.require(self.targets, np.int32, "CW").view(np.uint32),
+            np.require(numbers, numbers.dtype if numbers.dtype in (np.uint8, np.uint16) else np.uint32, "CW"),
+            np.require(self.weights, np.float64, "CW"),
+        )
+
+    def ahead(self, values: Vector) -> Vector:
+        """For each state the weighted sum of `values` at the targets of its edges, without loops."""
         totals = np.zeros(self.size)
-        for rows, sources, edges in self.batches():
-            weights = self.weights_of(edges) * chosen[self.targets[edges]]
-            totals[rows] = np.bincount(sources - rows.start, weights, rows.stop - rows.start)
+        if self.is_small:
+            for rows, sources, edges in self.batches():
+                terms = self.weights_of(edges) * values[self.targets[edges]] * (sources != self.targets[edges])
+                totals[rows] = np.bincount(sources - rows.start, terms, rows.stop - rows.start)
+        else:
+            share_out(_loops().product, self.offsets, self.packed, np.require(values, np.float64, "CW"), totals)
         return totals
+
+    @cached_property
+    def exits(self) -> Vector:
+        """Each state's total weight to other states."""
+        return self.ahead(np.ones(self.size))
 
     def without_zeros(self) -> Chain:
         """The same chain with no edge of weight 0, as the questions of structure below need it."""
@@ -111,18 +154,39 @@ class Chain:
 
     @cached_property
     def reversed(self) -> Chain:
-        """The chain with every edge turned round."""
-        sources = np.repeat(np.arange(self.size), np.diff(self.offsets))
-        return Chain.from_edges(self.size, self.targets, sources, self.weights_of(slice(None)))
+        """The chain with every edge turned round, and without loops."""
+        if self.is_small:
+            sources = np.repeat(np.arange(self.size), np.diff(self.offsets))
+            edges = np.flatnonzero(sources != self.targets)
+            return Chain.from_edges(self.size, self.targets[edges], sources[edges], self.weights_of(edges))
+        rows = self.packed
+        require_memory(1.1 * (rows[1].nbytes + rows[2].nbytes), f"solving {self.size:,} states", SMALLER_MODEL)
+        cursors = np.zeros(self.size, dtype=np.uint64)
+        _loops().reverse(rows, (cursors, *rows[1:]), True)
+        offsets = _offsets(cursors)
+        cursors[:] = offsets[:-1]
+        sources, numbers = np.empty(offsets[-1], dtype=np.uint32), np.empty(offsets[-1], dtype=rows[2].dtype)
+        _loops().reverse(rows, (cursors, sources, numbers, rows[3]), False)
+        if self.numbers is None:
+            return Chain(offsets, sources.view(np.int32), self.weights[numbers])
+        return Chain(offsets, sources.view(np.int32), self.weights, numbers)
 
     @cached_property
     def classes(self) -> Indices:
         """For each state the number of its closed class, or -1 if it is transient."""
-        return structure.closed_classes(self.offsets, self.targets)
+        if self.is_small:
+            return _few_classes(self)
+        classes = np.full(self.size, -1, dtype=np.int32)
+        _loops().close_classes(self.packed, self.reversed.packed, classes, np.zeros((3, self.size), dtype=np.uint32))
+        return classes
 
     def reachable(self, origins: Flags, *, through: Flags | None = None) -> Flags:
         """The states that can be reached from `origins`, leaving only states in `through`."""
-        return structure.reachable(self.offsets, self.targets, np.flatnonzero(origins), through=through)
+        if self.is_small:
+            return reachable(self.offsets, self.targets, np.flatnonzero(origins), through=through)
+        seen = np.array(origins, dtype=bool)
+        _loops().search(self.packed, seen, np.ones_like(seen) if through is None else np.array(through, dtype=bool))
+        return seen
 
     def within(self, states: Indices, *, entry: Vector | None = None) -> Chain:
         """The chain on some states, in their order.

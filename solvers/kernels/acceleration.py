@@ -1,0 +1,66 @@
+"""Anderson acceleration: each iterate is the mixture of the last few whose changes best cancel."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import count
+
+import numpy as np
+
+from statespace.solvers.kernels.elimination import EPSILON
+from statespace.vectors import Vector
+
+__all__ = ["StalledError", "fixed_point", "largest", "remembered"]
+
+_MUCH_MEMORY = 300_000
+
+
+class StalledError(Exception):
+    """A method is getting nowhere, and the next should be tried."""
+
+
+def largest(values: Vector) -> float:
+    """The largest magnitude, without a copy."""
+    return float(max(values.max(), -values.min()))
+
+
+def remembered(size: int) -> int:
+    """How many iterates of this length are mixed."""
+    return 5 if size > _MUCH_MEMORY else 12
+
+
+def _mixture(products: Vector) -> Vector:
+    """The weights, summing to 1, that make the mixture of vectors with these inner products shortest."""
+    lengths = np.sqrt(np.diag(products))
+    cosines = products / lengths / lengths[:, None] + 1e-14 * np.eye(len(lengths))
+    weights = np.linalg.solve(cosines, lengths.min() / lengths) / lengths
+    return weights / weights.sum()
+
+
+def fixed_point(step: Callable[[Vector], Vector], unit: Vector, target: float, patience: int) -> Vector:
+    """Iterate an affine map from 0, until no entry changes by more than `target` times its `unit`.
+
+    That proves nothing about the error: the caller checks the result. `StalledError` is raised when the
+    change fails to halve within `patience` steps.
+    """
+    depth = remembered(len(unit))
+    images, changes = np.empty((2, depth, len(unit)))
+    products, current = np.zeros((depth, depth)), np.zeros(len(unit))
+    best, due, noise = np.inf, patience, 0.0
+    for number in count():
+        place, held = number % depth, min(number + 1, depth)
+        image = images[place] = step(current)
+        change = np.subtract(image, current, out=changes[place])
+        change /= unit
+        size = largest(change)
+        if size < best / 2:
+            best, due = size, number + patience
+        else:
+            noise = 16 * EPSILON * largest(image / unit)
+        if size <= max(target, noise):
+            break
+        if number >= due or not size < 1e150:
+            raise StalledError
+        products[place, :held] = products[:held, place] = changes[:held] @ change
+        np.matmul(_mixture(products[:held, :held]), images[:held], out=current)
+    return image
