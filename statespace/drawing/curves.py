@@ -1,0 +1,162 @@
+"""The points of a plot: a range of time that shows what happens, and the values that a solver reaches in it.
+
+A curve holds the chance of the bad event, unavailability or unreliability, which keeps its digits when small.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from statespace.errors import StateSpaceError, ToleranceError, TooLargeError
+from statespace.vectors import Vector
+
+__all__ = ["Curve", "long_run", "sample", "unavailability_curve", "unreliability_curve"]
+
+_POINTS, _SIMULATED_POINTS = 240, 40
+_TESTS_SHOWN = 4
+_SETTLED = 0.02
+_WIDENING, _MOST_WIDENINGS = 4, 14
+# The range is not widened once a pass has been this slow, since the next would be slower still.
+_SLOW_SECONDS = 4.0
+# Shares of the range at its start that are given up in turn, where a solver falls short.
+_GIVEN_UP = (0.02, 0.08, 0.25)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Values and errors at sorted times. They are NaN at early times where the solver fell short."""
+
+    times: Vector
+    values: Vector
+    errors: Vector
+
+    @property
+    def resumes(self) -> float | None:
+        """The first time after those at which the solver fell short, if it did."""
+        missing = np.flatnonzero(np.isnan(self.values))
+        return float(self.times[missing[-1] + 1]) if len(missing) else None
+
+
+def long_run(result: Any, measure: str) -> float | None:
+    """A long-run measure, or None where the result has none."""
+    try:
+        value: float | None = result.measure(measure)
+    except StateSpaceError:
+        return None
+    return value
+
+
+def sample(result: Any, measure: str, times: Vector) -> Curve:
+    """A measure at sorted times, without the earliest if they are beyond the solver.
+
+    A relative tolerance is hardest to meet near t = 0, where the chance of failure vanishes.
+    """
+    try:
+        return Curve(times, result.measure(measure, times), result.error(measure, times))
+    except ToleranceError as shortfall:
+        for share in _GIVEN_UP:
+            kept = (times == 0) | (times >= share * times[-1])
+            values, errors = np.full((2, len(times)), np.nan)
+            try:
+                values[kept], errors[kept] = result.measure(measure, times[kept]), result.error(measure, times[kept])
+            except ToleranceError:
+                continue
+            return Curve(times, values, errors)
+        raise shortfall from None
+
+
+def unavailability_curve(result: Any, end: float | None = None) -> Curve:
+    """Unavailability up to `end`; by default over its transient, or over a few proof tests."""
+    limit = long_run(result, "unavailability")
+    if result.test_intervals:
+        grid = _grid(result, end or _TESTS_SHOWN * max(result.test_intervals))
+        return sample(result, "unavailability_at", _around_tests(grid, result.test_intervals))
+    if end is not None:
+        return sample(result, "unavailability_at", _grid(result, end))
+    means = _mean_times(result)
+    outage = long_run(result, "mean_down_time") or (min(means) if means else 1.0)
+    if result.graph is None or result.graph.arrays.is_exponential:
+        return _until_settled(result, "unavailability_at", limit, 8 * outage, math.inf)
+    # With fixed delays a curve may swing for ever.
+    longest = max([*means, long_run(result, "mttf") or 0.0] if limit == 1 else means, default=1.0)
+    return _until_settled(result, "unavailability_at", limit, 8 * outage, 10 * longest)
+
+
+def unreliability_curve(result: Any, end: float | None = None) -> Curve:
+    """Unreliability up to `end`; by default until it has risen as far as it will."""
+    mttf = None if end is not None else long_run(result, "mttf")
+    if end is None and mttf is not None and 0 < mttf < math.inf:
+        end = _rounded(3.2 * mttf)
+    if end is not None:
+        return sample(result, "unreliability_at", _grid(result, end))
+    return _until_settled(result, "unreliability_at", None, max(_mean_times(result), default=1.0), math.inf)
+
+
+def _mean_times(result: Any) -> list[float]:
+    moves = () if result.graph is None else result.graph.arrays.moves
+    return [mean for mean in {move.law.expectation for move in moves} if 0 < mean < math.inf]
+
+
+def _rounded(end: float) -> float:
+    """The next time that an axis ends on neatly."""
+    power = 10.0 ** math.floor(math.log10(end))
+    return power * next(step for step in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10) if step * power >= end * (1 - 1e-9))
+
+
+def _grid(result: Any, end: float) -> Vector:
+    return np.linspace(0, end, 1 + (_SIMULATED_POINTS if result.solver == "simulation" else _POINTS))
+
+
+def _around_tests(grid: Vector, intervals: tuple[float, ...]) -> Vector:
+    """The grid with a time just before each test, for the peak, and a few after it; none on a test."""
+    end = grid[-1]
+    for interval in (each for each in intervals if end / each <= _POINTS):
+        tests = interval * np.arange(1, end / interval + 1e-9)
+        grid = np.concatenate([grid, *(tests + interval * step for step in (0, 1e-6, 1e-3, 4e-3))])
+    grid = grid[grid <= end]
+    for interval in intervals:
+        on_a_test = np.isclose(grid, np.round(grid / interval) * interval, rtol=1e-10, atol=0)
+        grid = np.where(on_a_test, grid * (1 - 1e-8), grid)
+    return grid
+
+
+def _settling_time(curve: Curve, limit: float | None) -> float:
+    """The time after which the curve stays near its limit; infinite if it has not moved at all."""
+    distances = np.abs(curve.values - (curve.values[-1] if limit is None else limit))
+    if not np.nanmax(distances) > 0:
+        return 0.0 if limit is not None else math.inf
+    away = np.flatnonzero(distances > _SETTLED * np.nanmax(distances) + 2 * curve.errors)
+    return float(curve.times[min(away[-1] + 1, len(distances) - 1)]) if len(away) else 0.0
+
+
+def _until_settled(result: Any, measure: str, limit: float | None, first: float, last: float) -> Curve:
+    end, curve = _rounded(min(first, last)), None
+    for _ in range(_MOST_WIDENINGS):
+        began = time.process_time()
+        try:
+            curve = sample(result, measure, _grid(result, end))
+        except (ToleranceError, TooLargeError):
+            if curve is not None:
+                return curve
+            if end >= _rounded(last):
+                raise
+        else:
+            slow, settled = time.process_time() - began > _SLOW_SECONDS, _settling_time(curve, limit)
+            if 0 < settled < 0.3 * end and not slow:
+                return _narrowed(result, measure, curve, _rounded(1.5 * settled))
+            if settled <= (0.5 if limit is None else 0.8) * end or slow or end >= last:
+                return curve
+        end = _rounded(min(_WIDENING * end, last))
+    return curve or sample(result, measure, _grid(result, _rounded(first)))
+
+
+def _narrowed(result: Any, measure: str, wide: Curve, end: float) -> Curve:
+    try:
+        return sample(result, measure, _grid(result, end))
+    except ToleranceError:
+        return wide

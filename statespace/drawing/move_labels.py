@@ -1,0 +1,123 @@
+"""Short labels for transitions, in the model's own parameter names, and the key that explains them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from statespace.drawing.style import shortened
+from statespace.errors import listing
+from statespace.expressions import ONE, Constant, Expression, Operation, Parameter, operation
+from statespace.graph import Move
+from statespace.laws import Law
+
+__all__ = ["MoveLabels", "formula"]
+
+_INITIALS = {"weibull": "W", "lognormal": "LN", "rayleigh": "Ray", "gamma": "Gam", "erlang": "Erl", "uniform": "U"}
+_LONGEST = 22
+_MOST_IN_KEY = 24
+
+
+def _number(value: float) -> float:
+    return value if value.is_integer() and abs(value) < 1e7 else float(f"{value:.4g}")
+
+
+def _tidied(node: Expression) -> Expression:
+    """The formula with its plain numbers multiplied out and rounded; ``1/600`` stays as it is written."""
+    if not isinstance(node, Operation):
+        return Constant(_number(node.value)) if isinstance(node, Constant) else node
+    if not node.has_parameters and not (node.operator == "/" and all(map(_is_whole, node.children))):
+        return Constant(_number(node.value))
+    if node.operator != "*":
+        return operation(node.operator, *map(_tidied, node.children))
+    factors = _factors(node)
+    number = operation("*", *(factor for factor in factors if not factor.has_parameters)).value
+    named = [_tidied(factor) for factor in factors if factor.has_parameters]
+    if isinstance(last := named[-1], Operation) and last.operator == "/" and last.children[0] is ONE:
+        return operation("*", _number(number), *named[:-1]) / last.children[1]
+    return operation("*", _number(number), *named)
+
+
+def _is_whole(node: Expression) -> bool:
+    return isinstance(node, Constant) and node.value.is_integer()
+
+
+def _factors(node: Expression) -> list[Expression]:
+    if isinstance(node, Operation) and node.operator == "*":
+        return [factor for child in node.children for factor in _factors(child)]
+    return [node]
+
+
+def formula(expression: Expression) -> str:
+    """A fixed expression in few characters."""
+    text = str(_tidied(expression)).replace(" ** ", "^").replace(" * ", "·").replace(" / ", "/")
+    return re.sub(r"(?<![\w.])([\d.]+e-)0(\d)\b", r"\1\2", text)
+
+
+def _named_in(expression: Expression) -> list[Parameter]:
+    if isinstance(expression, Parameter):
+        return [expression]
+    return [parameter for child in expression.children if child.has_parameters for parameter in _named_in(child)]
+
+
+class MoveLabels:
+    """Labels moves, and remembers what the key under the diagram has to explain."""
+
+    def __init__(self) -> None:
+        self._forms: dict[str, None] = {}
+        self._parameters: dict[str, float] = {}
+        self._letters: dict[str, str] = {}
+
+    def label(self, move: Move) -> str:
+        """The rate or the law, then the speed and the branch's probability where they are not 1."""
+        rate = move.law.exponential_rate
+        self._remember([*move.law.all_expressions, move.speed, move.probability])
+        if rate is not None:
+            self._forms["a bare number or formula is a rate"] = None
+        text = self._law(move.law) if rate is None else self._short(rate)
+        if move.speed is not ONE:
+            text += f" ×{self._short(move.speed)}"
+            self._forms["×s is the clock's speed"] = None
+        if move.probability is not ONE:
+            text += f" [{self._short(move.probability)}]"
+            self._forms["[p] is the probability of that outcome"] = None
+        return text
+
+    def notes(self, time_unit: str) -> list[str]:
+        """The key to the labels made so far."""
+        forms = [*self._forms, *([f"times are in {shortened(time_unit, 40)}"] if time_unit and self._forms else [])]
+        lettered = (f"{letter} = {shortened(text, 120)}" for text, letter in self._letters.items())
+        values = (f"{shortened(name, 40)} = {value:.6g}" for name, value in sorted(self._parameters.items()))
+        notes = [f"On the arrows: {'; '.join(forms)}" if forms else "", listing([*lettered, *values], _MOST_IN_KEY)]
+        return [f"{note}." for note in notes if note]
+
+    def _remember(self, expressions: Iterable[Expression]) -> None:
+        for expression in expressions:
+            self._parameters.update((parameter.name, parameter.value) for parameter in _named_in(expression))
+
+    def _short(self, expression: Expression) -> str:
+        text = formula(expression)
+        return text if len(text) <= _LONGEST else self._lettered(text, expression.value)
+
+    def _lettered(self, text: str, value: float | None = None) -> str:
+        """A mark that the key spells out. Once the key is full, the value or the cut text."""
+        if text not in self._letters and len(self._letters) >= _MOST_IN_KEY // 2:
+            return shortened(text, 2 * _LONGEST) if value is None else f"{value:.4g}"
+        return self._letters.setdefault(text, f"({chr(ord('a') + len(self._letters))})")
+
+    def _law(self, law: Law) -> str:
+        if law.is_immediate:
+            return "at once"
+        if law.fixed_time is not None:
+            return f"after {self._short(law.fixed_time)}"
+        if law.name not in _INITIALS:
+            return self._lettered(str(law))
+        initial, arguments = _INITIALS[law.name], ", ".join(law.expressions)
+        meaning = f"{initial} is {law.name}({arguments})"
+        text = f"{initial}({', '.join(map(formula, law.expressions.values()))})"
+        # One law may be written with two sets of arguments, and a letter must mean only one.
+        clashes = any(form.startswith(f"{initial} is ") and form != meaning for form in self._forms)
+        if clashes or len(text) > _LONGEST:
+            return self._lettered(str(law))
+        self._forms[meaning] = None
+        return text

@@ -1,0 +1,125 @@
+"""From a graph or a model, and perhaps a result, to what a state diagram shows."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from statespace.drawing.excerpt import Excerpt, most_probable, nearest, take_excerpt
+from statespace.drawing.neighbourhood import neighbourhood
+from statespace.drawing.style import probability_text
+from statespace.errors import ModelError, TooLargeError
+from statespace.graph import GraphArrays, StateGraph, as_state_graph
+from statespace.graph.states import CodedStates
+from statespace.model import Model
+from statespace.vectors import Vector
+
+__all__ = ["Scene", "set_scene"]
+
+# A model with more states is not generated whole just to draw a hundred of them.
+_MOST_GENERATED = 200_000
+_ARROWS_PER_STATE = 4
+_RANKS_PER_STATE = 12
+
+
+@dataclass(frozen=True)
+class Scene:
+    """An excerpt, its states' probabilities as text, and what has been left out.
+
+    `numbered` is false where the whole graph was not built, so that states have no numbers.
+    """
+
+    excerpt: Excerpt
+    probabilities: Mapping[int, str]
+    at: float | None
+    omissions: tuple[str, ...]
+    numbered: bool = True
+
+
+def set_scene(subject: Any, result: Any, *, at: float | None, max_states: int) -> Scene:
+    """Choose at most `max_states` states: the most probable if there is a result, else the nearest."""
+    if not isinstance(max_states, numbers.Integral) or max_states < 1:
+        raise ModelError(f"max_states must be a whole number, 1 or more; got {max_states!r}")
+    if result is not None and not hasattr(result, "state_vector"):
+        raise ModelError(f"result must be what solve returns; got {type(result).__name__}")
+    if result is None and at is not None:
+        raise ModelError("probabilities at a time need a result: pass result=solve(...)")
+    solved = None if result is None else result.graph
+    graph = _whole_graph(subject, solved, max_states)
+    arrays = neighbourhood(subject, max_states) if graph is None else graph.arrays
+    vector = None if solved is None else _aligned(result.state_vector(at), solved.arrays, arrays)
+    states = nearest(arrays, max_states) if vector is None else most_probable(arrays, max_states, vector)
+    room = max(max_states, 100)
+    excerpt = take_excerpt(arrays, states, max_arrows=_ARROWS_PER_STATE * room, max_length=_RANKS_PER_STATE * room)
+    omissions = _omissions(excerpt, vector, whole=graph is not None)
+    if vector is None:
+        omissions += ["The result was found without the whole graph, so it has no probabilities by state."] * (
+            result is not None
+        )
+        return Scene(excerpt, {}, None, tuple(omissions), graph is not None)
+    errors = result.error("probabilities" if at is None else "probabilities_at", at)
+    texts = {state: probability_text(float(vector[state]), float(errors[arrays.states[state]])) for state in states}
+    return Scene(excerpt, texts, at, tuple(omissions))
+
+
+def _whole_graph(subject: Any, solved: StateGraph | None, max_states: int) -> StateGraph | None:
+    if not isinstance(subject, Model):
+        return as_state_graph(subject)
+    if solved is not None:
+        if not any(_made_from(solved.arrays, subject, counting) for counting in (True, False)):
+            raise _foreign_result()
+        return solved
+    try:
+        return subject.generate(max_states=max(max_states, _MOST_GENERATED))
+    except TooLargeError:
+        return None
+
+
+def _made_from(arrays: GraphArrays, model: Model, counting: bool) -> bool:
+    form = model.event_form(counting=counting)
+    same_words = (form.heading.name, form.heading.assumptions) == (arrays.heading.name, arrays.heading.assumptions)
+    values = {name: parameter.value for name, parameter in arrays.parameters.items()}
+    return same_words and form.readings == arrays.states.readings and values == dict(model.parameter_values)
+
+
+def _foreign_result() -> ModelError:
+    return ModelError("the result belongs to another model or graph. Solve the one that is drawn, or draw result.graph")
+
+
+def _aligned(vector: Vector, solved: GraphArrays, drawn: GraphArrays) -> Vector:
+    """Values in the order of the solved graph's states, put in the order of the drawn one's."""
+    ours, theirs = drawn.states, solved.states
+    if ours is theirs:
+        return vector
+    if (drawn.size, len(drawn.targets)) != (solved.size, len(solved.targets)):
+        raise _foreign_result()
+    coded = isinstance(ours, CodedStates) and isinstance(theirs, CodedStates) and ours.readings == theirs.readings
+    if coded and np.array_equal(ours.codes, theirs.codes):  # type: ignore[attr-defined]
+        return vector
+    try:
+        return vector[[theirs.number_of(ours[state]) for state in range(drawn.size)]]
+    except KeyError:
+        raise _foreign_result() from None
+
+
+def _omissions(excerpt: Excerpt, vector: Vector | None, *, whole: bool) -> list[str]:
+    arrays, drawn = excerpt.arrays, list(excerpt.ranks)
+    notes = []
+    if not whole:
+        notes.append(f"The graph is too large to build for a picture. Drawn: the {len(drawn):,} nearest states.")
+    elif len(drawn) < arrays.size:
+        rest = np.ones(arrays.size, dtype=bool)
+        rest[drawn] = False
+        which = "nearest" if vector is None else "initial state and the most probable"
+        held = "" if vector is None else f", with a probability of {probability_text(float(vector[rest].sum()))} in all"
+        notes.append(
+            f"Drawn: {len(drawn):,} of {arrays.size:,} states, the {which}. "
+            f"Left out: {int(rest.sum()):,} states ({int((rest & ~arrays.up).sum()):,} of them down){held}."
+        )
+    if excerpt.arrows_left_out:
+        notes.append(f"Left out for legibility: {excerpt.arrows_left_out:,} arrows between drawn states.")
+    return notes

@@ -1,0 +1,91 @@
+"""Short names for states, and the sentence that says how to read them."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+
+from statespace.drawing.style import shortened
+from statespace.errors import listing
+from statespace.events import Reading
+from statespace.graph import GraphArrays, State
+
+__all__ = ["state_labels"]
+
+_MOST_IN_A_ROW = 5
+_LONGEST_IN_A_ROW = 2
+_MOST_LINES = 6
+_WIDTH = 26
+
+
+def state_labels(arrays: GraphArrays, states: Sequence[int]) -> tuple[dict[int, list[str]], str]:
+    """The lines of each state's label, and a note on them.
+
+    A few components with short state names are written in a row, as ``O D F``. Otherwise a label
+    names only what differs from the initial state.
+    """
+    nodes = {state: arrays.states[state] for state in states}
+    readings = arrays.states.readings
+    generated = {state: node for state, node in nodes.items() if isinstance(node, State)}
+    if len(readings) < 2 or len(generated) < len(nodes):
+        return {state: _wrapped(str(node)) for state, node in nodes.items()}, ""
+    components = [reading for reading in readings if reading.down is not None]
+    first = arrays.states[arrays.starts[0].state if arrays.starts else 0]
+    assert isinstance(first, State)
+    if len(components) <= _MOST_IN_A_ROW and all(map(_fits_in_a_row, components)):
+        others = [reading for reading in readings if reading.down is None]
+        labels = {
+            state: _fitted([" ".join(node[each.name] for each in components), *_changes(others, node, first)])
+            for state, node in generated.items()
+        }
+        return labels, f"A state lists {listing(shortened(each.name, 40) for each in components)}, in that order."
+    whole = _fitted(_at_the_start(components, first))
+    labels = {state: _fitted(_changes(readings, node, first)) or whole for state, node in generated.items()}
+    return labels, "A state names what differs from the initial one."
+
+
+def _fits_in_a_row(reading: Reading) -> bool:
+    return reading.style == "choice" and all(len(label) <= _LONGEST_IN_A_ROW for label in reading.labels)
+
+
+def _wrapped(name: str) -> list[str]:
+    return textwrap.wrap(shortened(name, 4 * _WIDTH), _WIDTH) or [" "]
+
+
+def _fitted(lines: list[str]) -> list[str]:
+    if len(lines) > _MOST_LINES:
+        lines = [*lines[: _MOST_LINES - 1], f"and {len(lines) - _MOST_LINES + 1} more"]
+    return [shortened(line, 2 * _WIDTH) for line in lines]
+
+
+def _text(reading: Reading, node: State, first: State | None = None) -> str:
+    part = node[reading.name]
+    if reading.style == "line":
+        return ", ".join(part) or "none"
+    if reading.style == "choice":
+        return str(part)
+    usual = {} if first is None or reading.down is None else first[reading.name]
+    unusual = {label: n for label, n in part.items() if n and not usual.get(label)}
+    # Where all copies start in one state, the number still in it follows from the others.
+    shown = unusual if sum(map(bool, usual.values())) == 1 else {label: n for label, n in part.items() if n}
+    return (
+        ", ".join(label if n == 1 and reading.down is None else f"{n} {label}" for label, n in shown.items()) or "none"
+    )
+
+
+def _changes(readings: Sequence[Reading], node: State, first: State) -> list[str]:
+    changed = [reading for reading in readings if node[reading.name] != first[reading.name]]
+    # A queue of one says nothing that the component's own state does not.
+    telling = [each for each in changed if each.style != "line" or len(node[each.name]) > 1 or first[each.name]]
+    return [f"{shortened(reading.name, _WIDTH)}: {_text(reading, node, first)}" for reading in telling]
+
+
+def _at_the_start(components: Sequence[Reading], first: State) -> list[str]:
+    def held(reading: Reading) -> list[str]:
+        part = first[reading.name]
+        return [label for label, n in part.items() if n] if reading.style == "tally" else [str(part)]
+
+    labels = [label for reading in components for label in held(reading)]
+    usual = max(labels, key=labels.count)
+    others = [f"{shortened(each.name, _WIDTH)}: {_text(each, first)}" for each in components if held(each) != [usual]]
+    return [*others, f"{'others' if others else 'all'} {usual}"]

@@ -1,0 +1,217 @@
+"""The reliability block diagram. Graphviz only renders it: the positions come from `wiring`."""
+
+from __future__ import annotations
+
+import os
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, Protocol, runtime_checkable
+
+import graphviz
+
+from statespace.drawing.diagram import Diagram, diagram_format
+from statespace.drawing.style import FONT, INK, MUTED, caption, markup, shortened, table
+from statespace.drawing.wiring import Box, Piece, in_parallel, in_rows, in_series, single
+from statespace.errors import ModelError, listing
+from statespace.expressions import Constant, Expression, Name, Parameter, rewrite
+
+__all__ = ["Structured", "draw_structure"]
+
+_PAGE_WIDTH = 720.0
+_MOST_COPIES = 5
+_MOST_ABREAST = 12
+_MOST_BOXES = 240
+_COMPONENT = {"shape": "box", "style": "filled", "fillcolor": "#eef3f8"}
+
+
+@runtime_checkable
+class Structured(Protocol):
+    """What a block diagram reads of a system.
+
+    A component has ``name`` and ``count``. A block has ``kind``, ``members`` (names and blocks),
+    ``need``, ``dormancy``, ``start`` and ``switch_back``.
+    """
+
+    name: str
+    structure: Any
+    components: Any
+    up: Any
+
+    @property
+    def parameter_values(self) -> Mapping[str, float]:
+        """Every parameter's value."""
+
+
+def draw_structure(
+    system: Structured, path: str | os.PathLike[str] | None = None, *, title: str | None = None
+) -> Diagram:
+    """Draw the reliability block diagram.
+
+    Parameters
+    ----------
+    system : System
+    path : path, optional
+        A file to write: ``.svg``, ``.png``, ``.pdf`` or ``.dot``.
+    title : str, optional
+        By default the system's name.
+
+    Returns
+    -------
+    Diagram
+    """
+    if path is not None:
+        diagram_format(path)
+    if not isinstance(system, Structured) or not system.components:
+        raise ModelError("a block diagram needs a system of components; for states and transitions, use draw")
+    blocks = _Blocks(system)
+    dot = _as_dot(blocks.whole())
+    omissions = ["Members and blocks in dotted boxes are not drawn one by one."] * blocks.abridged
+    dot.graph_attr["label"] = caption(system.name if title is None else title, [*blocks.notes(), *omissions], width=90)
+    diagram = Diagram(dot.source, tuple(omissions), engine="nop")
+    if path is not None:
+        diagram.save(path)
+    return diagram
+
+
+def _box(lines: Sequence[str], style: Mapping[str, str], *, size: int = 12, least: float = 54) -> Piece:
+    def ems(character: str) -> float:
+        wide = character in "MWmw@%" or unicodedata.east_asian_width(character) in "WF"
+        return 1.0 if wide else 0.72 if character.isupper() else 0.58
+
+    width = max(least, 12 + size * max(sum(map(ems, line)) for line in lines))
+    height = width if style.get("shape") == "circle" else 14 + 1.2 * size * len(lines)
+    return single(Box(width, height, {**style, "label": f"<{table(markup(line, size=size) for line in lines)}>"}))
+
+
+class _Blocks:
+    """Turns blocks into pieces, and notes what the caption has to explain."""
+
+    def __init__(self, system: Structured) -> None:
+        self.system = system
+        self.counts = {
+            each.name: None if each.count is None else round(self.value(each.count)) for each in system.components
+        }
+        self.uses = Counter(self.leaves(system.structure)) if system.structure is not None else Counter()
+        self.repeated: set[str] = set()
+        self.kinds: set[str] = set()
+        self.abridged = False
+
+    def value(self, expression: Expression) -> float:
+        values = self.system.parameter_values
+
+        def resolve(node: Expression) -> Expression | None:
+            return Constant(values[node.name]) if isinstance(node, Name | Parameter) and node.name in values else None
+
+        return rewrite(expression, resolve).value
+
+    def leaves(self, block: Any) -> Iterator[str]:
+        for member in block.members:
+            yield from self.copies(member) if isinstance(member, str) else self.leaves(member)
+
+    def copies(self, name: str) -> list[str]:
+        count = self.counts.get(name)
+        return [name] if count is None else [f"{name}{copy}" for copy in range(1, count + 1)]
+
+    def whole(self) -> Piece:
+        structure = self.system.structure
+        if structure is None and self.system.up is not None:
+            names = [name if count is None else f"{name} × {count}" for name, count in self.counts.items()]
+            return in_rows(self.members(names, _MOST_BOXES, _MOST_BOXES), _PAGE_WIDTH * 0.7, wired=False)
+        if structure is None or structure.kind == "series":
+            pieces = self.members(list(self.counts) if structure is None else structure.members, _MOST_BOXES, 60)
+        else:
+            pieces = [self.block(structure, _MOST_BOXES)]
+        terminal = single(Box(6, 6, {"shape": "point", "label": ""}))
+        pieces[0] = in_series([terminal, pieces[0]])
+        pieces[-1] = in_series([pieces[-1], terminal])
+        return in_rows(pieces, _PAGE_WIDTH)
+
+    def members(self, members: Sequence[Any], room: int, most: int) -> list[Piece]:
+        """A piece for each member and copy; where there are many, one stands for those in the middle."""
+        entries: list[Any] = []
+        for member in members:
+            copies = self.copies(member) if isinstance(member, str) else [member]
+            entries += copies if len(copies) <= _MOST_COPIES else [*copies[:2], len(copies) - 3, copies[-1]]
+        if len(entries) > (most := max(3, min(most, room))):
+            hidden = sum(entry if isinstance(entry, int) else 1 for entry in entries[most - 2 : -1])
+            entries = [*entries[: most - 2], hidden, entries[-1]]
+        share = room if self.uses.total() <= _MOST_BOXES else room // max(1, len(entries))
+        return [self.entry(entry, share) for entry in entries] or [self.stand_in("no copies")]
+
+    def entry(self, entry: Any, room: int) -> Piece:
+        if isinstance(entry, int):
+            return self.stand_in(f"{entry:,} more")
+        if not isinstance(entry, str):
+            return self.block(entry, room) if room > 1 else self.stand_in(f"{entry.kind} of {self.size(entry):,}")
+        if self.uses[entry] > 1:
+            self.repeated.add(entry)
+            return _box([f"{shortened(entry, 32)} *"], {**_COMPONENT, "fillcolor": "#cfdae6", "penwidth": "2"})
+        return _box([shortened(entry, 32)], _COMPONENT)
+
+    def stand_in(self, text: str) -> Piece:
+        self.abridged = True
+        return _box([text], {"shape": "box", "style": "dotted", "fontcolor": MUTED}, size=10)
+
+    def size(self, block: Any) -> int:
+        return sum(len(self.copies(member)) if isinstance(member, str) else 1 for member in block.members)
+
+    def block(self, block: Any, room: int) -> Piece:
+        self.kinds.add(block.kind)
+        pieces = self.members(block.members, room, _MOST_ABREAST)
+        if block.kind == "series":
+            return in_series(pieces)
+        if block.kind == "parallel":
+            return in_parallel(pieces)
+        need, size = round(self.value(block.need)), self.size(block)
+        if block.kind == "k_of_n":
+            return in_series([in_parallel(pieces), _box([f"{need}/{size}"], {"shape": "circle"}, size=11, least=30)])
+        # With members left out, a place in the picture is no longer a place in the order.
+        running = need if len(pieces) == size or need == 1 else None
+        switch = _box(self.standby_lines(block, need, size), {"shape": "box", "style": "rounded"}, size=10)
+        return in_series([switch, in_parallel(pieces, running=running)])
+
+    def standby_lines(self, block: Any, need: int, size: int) -> list[str]:
+        dormancy, start = self.value(block.dormancy), self.value(block.start)
+        warmth = {0: "cold", 1: "hot"}.get(dormancy, "warm")  # type: ignore[call-overload]
+        lines = [f"{warmth} standby", f"{need} of {size} needed"]
+        lines += [f"dormancy {dormancy:g}"] * (warmth == "warm") + [f"start {start:g}"] * (start != 1)
+        return lines + ["no switch back"] * (not block.switch_back)
+
+    def notes(self) -> Iterator[str]:
+        structure, up = self.system.structure, self.system.up
+        if up is not None:
+            lead = "No blocks are given" if structure is None else "The blocks do not decide when the system is up"
+            yield f"{lead}. It is up when: {shortened(str(up), 600)}"
+        if "k_of_n" in self.kinds:
+            yield "k/n: at least k of the n branches must work."
+        if "standby" in self.kinds:
+            yield "A dashed branch starts as a spare."
+        if self.repeated:
+            yield "* One component, drawn in several places."
+        outside = [name for name in self.counts if self.uses.keys().isdisjoint(self.copies(name))]
+        if structure is not None and outside:
+            yield f"In no block: {listing(shortened(name, 32) for name in outside)}."
+
+
+def _as_dot(piece: Piece) -> graphviz.Graph:
+    whole = {"charset": "utf-8", "id": "blocks", "layout": "nop", "splines": "false", "labeljust": "l", "pad": "0.12"}
+    dot = graphviz.Graph(
+        "blocks",
+        graph_attr={**whole, "fontname": FONT},
+        node_attr={"fontname": FONT, "fixedsize": "shape", "color": INK, "fontcolor": INK, "margin": "0"},
+        edge_attr={"color": INK, "headclip": "false", "tailclip": "false"},
+    )
+    for number, box in enumerate(piece.boxes):
+        size = {"width": f"{box.width / 72:.4f}", "height": f"{box.height / 72:.4f}"}
+        dot.node(f"b{number}", pos=f"{box.x:.2f},{box.y:.2f}", **size, **box.style)
+    corners: dict[str, str] = {}
+    for wire in piece.wires:
+        names = [corners.setdefault(f"{x:.2f},{y:.2f}", f"p{len(corners)}") for x, y in wire.points]
+        for tail, head in pairwise(names):
+            if tail != head:
+                dot.edge(tail, head, style="dashed" if wire.dashed else None)
+    for position, name in corners.items():
+        dot.node(name, "", pos=position, shape="point", width="0.01", style="invis")
+    return dot

@@ -1,0 +1,116 @@
+"""The geometry of a block diagram: boxes and wires, in points, put side by side or one above another."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+__all__ = ["Box", "Piece", "Wire", "in_parallel", "in_rows", "in_series", "single"]
+
+_GAP = 18.0
+_ROW_GAP = 10.0
+
+
+@dataclass(frozen=True)
+class Box:
+    """A node, by its centre. `style` holds its Graphviz attributes."""
+
+    width: float
+    height: float
+    style: Mapping[str, str] = field(default_factory=dict)
+    x: float = 0.0
+    y: float = 0.0
+
+
+@dataclass(frozen=True)
+class Wire:
+    """A line through some points."""
+
+    points: tuple[tuple[float, float], ...]
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Boxes and wires, entered at (0, 0) and left at (`width`, `exit`). y runs upwards."""
+
+    width: float
+    top: float
+    bottom: float
+    boxes: tuple[Box, ...] = ()
+    wires: tuple[Wire, ...] = ()
+    exit: float = 0.0
+
+
+class _Sheet:
+    def __init__(self) -> None:
+        self.boxes: list[Box] = []
+        self.wires: list[Wire] = []
+        self.top = self.bottom = 0.0
+
+    def place(self, piece: Piece, x: float, y: float) -> None:
+        self.boxes += [dataclasses.replace(box, x=box.x + x, y=box.y + y) for box in piece.boxes]
+        self.wires += [Wire(tuple((a + x, b + y) for a, b in wire.points), wire.dashed) for wire in piece.wires]
+        self.top, self.bottom = max(self.top, piece.top + y), min(self.bottom, piece.bottom + y)
+
+    def wire(self, *points: tuple[float, float], dashed: bool = False) -> None:
+        self.wires.append(Wire(points, dashed))
+
+    def piece(self, width: float, exit: float = 0.0) -> Piece:
+        return Piece(width, self.top, self.bottom, tuple(self.boxes), tuple(self.wires), exit)
+
+
+def single(box: Box) -> Piece:
+    """One box."""
+    return Piece(box.width, box.height / 2, -box.height / 2, (dataclasses.replace(box, x=box.width / 2),))
+
+
+def in_series(pieces: Sequence[Piece]) -> Piece:
+    """The pieces from left to right, each wired to the next."""
+    sheet, x, y = _Sheet(), -_GAP, 0.0
+    for place, piece in enumerate(pieces):
+        if place:
+            sheet.wire((x, y), (x + _GAP, y))
+        sheet.place(piece, x + _GAP, y)
+        x, y = x + _GAP + piece.width, y + piece.exit
+    return sheet.piece(x, y)
+
+
+def in_parallel(pieces: Sequence[Piece], *, running: int | None = None) -> Piece:
+    """The pieces one above another between two rails. Those after the first `running` get dashed wires."""
+    width = max(piece.width for piece in pieces) + 2 * _GAP
+    levels = [0.0]
+    for upper, lower in pairwise(pieces):
+        levels.append(levels[-1] + upper.bottom - _ROW_GAP - lower.top)
+    levels = [level - levels[-1] / 2 for level in levels]
+    sheet = _Sheet()
+    for place, (piece, y) in enumerate(zip(pieces, levels, strict=True)):
+        left, spare = (width - piece.width) / 2, running is not None and place >= running
+        sheet.place(piece, left, y)
+        sheet.wire((0, y), (left, y), dashed=spare)
+        sheet.wire((left + piece.width, y), (width, y), dashed=spare)
+    for x in (0, width):
+        sheet.wire((x, levels[0]), (x, levels[-1]))
+    return sheet.piece(width)
+
+
+def in_rows(pieces: Sequence[Piece], width: float, *, wired: bool = True) -> Piece:
+    """A long series folded into rows of about this width, like lines of text."""
+    rows: list[list[Piece]] = [[]]
+    for piece in pieces:
+        if rows[-1] and sum(each.width + _GAP for each in rows[-1]) + piece.width > width:
+            rows.append([])
+        rows[-1].append(piece)
+    sheet, y, end = _Sheet(), 0.0, 0.0
+    for place, row in enumerate(map(in_series, rows)):
+        if place:
+            between = sheet.bottom - (_GAP if wired else _ROW_GAP / 2)
+            below = between - (_GAP if wired else _ROW_GAP / 2) - row.top
+            turn = ((end, y), (end + _GAP, y), (end + _GAP, between), (-_GAP, between), (-_GAP, below), (0, below))
+            sheet.wire(*turn)
+            y = below
+        sheet.place(row, 0, y)
+        end = row.width
+    return dataclasses.replace(sheet.piece(end, y), wires=tuple(sheet.wires) if wired else ())
