@@ -1,0 +1,126 @@
+"""Which Erlang clocks to expand, and every reason why the method does not apply to what is left."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from statespace.errors import listing
+from statespace.graph import GraphArrays
+from statespace.solvers.ages import ageing_clocks
+from statespace.solvers.regenerative.erlang import Expansion, erlang_clocks, expand, expanded_size, stage_counts
+from statespace.solvers.regenerative.ledger import Ledger
+from statespace.solvers.regenerative.periods import Holding, Periods, holdings
+from statespace.solvers.regenerative.schedule import calendars
+
+__all__ = ["Plan", "plan"]
+
+_MOST_EXPANDED = 1_000_000
+_MOST_DENSE = 2500
+_MOST_RACES = 10_000
+_MOST_CALENDARS = 10
+_MOST_WORK = 2e8
+_MOST_NAMED = 4
+_WAY_OUT = "to assume that every clock restarts at every transition, set 'clocks: restart' (--clocks restart)"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The graph to solve, and its calendars' intervals if it has no other ageing clock; or the objections."""
+
+    expansion: Expansion
+    intervals: Mapping[int, float] = field(default_factory=dict)
+    objections: list[str] = field(default_factory=list)
+
+
+def _clashes(arrays: GraphArrays, held: Mapping[int, Holding]) -> dict[tuple[int, int], int]:
+    """The pairs of clocks of which one runs while the other holds an age, each with a state where that is so."""
+    ledger, found = Ledger(arrays), {}
+    for clock, holding in held.items():
+        rivals = np.flatnonzero(holding.states[ledger.firing_states] & (ledger.firing_clocks != clock))
+        others, firsts = np.unique(ledger.firing_clocks[rivals], return_index=True)
+        for other, state in zip(others.tolist(), ledger.firing_states[rivals[firsts]].tolist(), strict=True):
+            found[min(clock, other), max(clock, other)] = state
+    return dict(sorted(found.items()))
+
+
+def _clash_objections(arrays: GraphArrays, clashes: Mapping[tuple[int, int], int], tests: Collection[int]) -> list[str]:
+    laws = {move.clock: move.law for move in arrays.moves if move.law.ages}
+    reasons = [
+        f"the clocks of {' and '.join(f'{arrays.clocks[clock].name} ({laws[clock]})' for clock in pair)} "
+        f"both hold an age in state {arrays.states[state]}"
+        for pair, state in list(clashes.items())[:_MOST_NAMED]
+    ]
+    if len(clashes) > _MOST_NAMED:
+        involved = sorted({clock for pair in clashes for clock in pair})
+        reasons.append(f"in all, this concerns {listing(arrays.clocks[clock].name for clock in involved)}")
+    reasons.append("only one clock at a time may, unless the others are exponential or Erlang")
+    return reasons if tests else [*reasons, _WAY_OUT]
+
+
+def _calendar_objections(arrays: GraphArrays, count: int) -> list[str]:
+    reasons = []
+    if arrays.size > _MOST_DENSE:
+        reasons.append(f"it has {arrays.size:,} states, and with a calendar {_MOST_DENSE:,} are allowed")
+    if count > _MOST_CALENDARS:
+        reasons.append(
+            f"it has {count} calendars, and {_MOST_CALENDARS} are allowed: give tests that coincide one clock"
+        )
+    return reasons
+
+
+def _period_objections(arrays: GraphArrays) -> list[str]:
+    periods = Periods(arrays)
+    if len(periods.races) > _MOST_RACES:
+        return [f"clocks that age race in {len(periods.races):,} states, and {_MOST_RACES:,} are allowed"]
+    reasons = []
+    for period in periods.timed:
+        size, spread = len(period.states), not period.race.racers[0].is_fixed
+        if size > _MOST_DENSE or spread * len(period.speeds) ** 2 * len(period.begins) > _MOST_WORK:
+            name = arrays.clocks[periods.ledger.firing_clocks[period.firings[0, 0] - arrays.size]].name
+            reasons.append(f"the clock of {name} keeps its age across {size:,} states, too many for dense matrices")
+    return reasons
+
+
+def _checked(expansion: Expansion) -> Plan:
+    """The plan for a graph in which no two clocks hold an age at once, or only calendars do."""
+    arrays = expansion.arrays
+    if arrays.is_exponential:
+        return Plan(expansion)
+    intervals = calendars(arrays)
+    if len(intervals) == len(ageing_clocks(arrays)):
+        return Plan(expansion, intervals, _calendar_objections(arrays, len(intervals)))
+    return Plan(expansion, objections=_period_objections(arrays))
+
+
+def plan(arrays: GraphArrays) -> Plan:
+    """How to solve a graph."""
+    whole = expand(arrays, {}, {})
+    if arrays.is_exponential:
+        return Plan(whole)
+    held, erlang, tests = holdings(arrays), erlang_clocks(arrays), calendars(arrays)
+    clashes = {pair: state for pair, state in _clashes(arrays, held).items() if not tests.keys() >= set(pair)}
+    if lasting := {pair: state for pair, state in clashes.items() if erlang.isdisjoint(pair)}:
+        return Plan(whole, objections=_clash_objections(arrays, lasting, tests))
+    everywhere = np.ones(arrays.size, dtype=bool)
+    if erlang and len(erlang) == len(ageing_clocks(arrays)):
+        counts = {clock: stage_counts(arrays, clock, held.get(clock), everywhere) for clock in sorted(erlang)}
+        if expanded_size(arrays.size, counts) <= (_MOST_EXPANDED if clashes else _MOST_DENSE):
+            return Plan(expand(arrays, counts, held))
+    if not clashes:
+        return _checked(whole)
+    # Where no clock survives, stages would only make the others survive their steps.
+    spanned = np.logical_or.reduce([holding.states for holding in held.values()])
+    clashing = sorted(erlang & {clock for pair in clashes for clock in pair})
+    counts = {clock: stage_counts(arrays, clock, held.get(clock), spanned) for clock in clashing}
+    size = expanded_size(arrays.size, counts)
+    longest = max(clashing, key=lambda clock: counts[clock].max())
+    if size > _MOST_EXPANDED and all(erlang & (set(pair) - {longest}) for pair in clashes):
+        del counts[longest]
+    if expanded_size(arrays.size, counts) > _MOST_EXPANDED:
+        names = listing(arrays.clocks[clock].name for clock in clashing)
+        reason = f"the Erlang stages of {names} would make {size:,.0f} states, and {_MOST_EXPANDED:,} are allowed"
+        return Plan(whole, objections=[reason])
+    return _checked(expand(arrays, counts, held))
