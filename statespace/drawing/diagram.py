@@ -1,30 +1,24 @@
-"""A finished diagram: DOT text, rendered by the Graphviz that the pygraphviz wheel bundles."""
+"""A finished diagram: DOT text, and the pictures made from it."""
 
 from __future__ import annotations
 
 import html
 import os
 import re
-import tempfile
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import IO
 
-from statespace.errors import ModelError, StateSpaceError
+from statespace.drawing.rendering import render
+from statespace.errors import ModelError
 from statespace.files import replacing
 from statespace.table import printable
 
 __all__ = ["Diagram", "diagram_format"]
 
 _FORMATS = ("svg", "png", "pdf", "dot")
-_PNG_DPI = 200
-_LONGEST_PNG_INCHES = 40
-# Graphviz keeps its parser and its layouts in global variables.
-_GRAPHVIZ = threading.Lock()
+_SETTINGS = {"pdf": {"margin": "0"}, "png": {"dpi": "200", "size": "40,40"}}
 
 
 def diagram_format(path: str | os.PathLike[str]) -> str:
@@ -35,25 +29,6 @@ def diagram_format(path: str | os.PathLike[str]) -> str:
     if suffix not in _FORMATS:
         raise ModelError(f"cannot draw to {os.fspath(path)!r}: the name must end in .svg, .png, .pdf or .dot")
     return suffix
-
-
-@contextmanager
-def _without_font_warnings() -> Iterator[None]:
-    """The bundled Fontconfig complains, from C, of every newer system's settings. Other messages pass."""
-    with ExitStack() as stack:
-        with suppress(OSError):  # a program without a console has no standard error
-            held, original = stack.enter_context(tempfile.TemporaryFile()), os.dup(2)
-            stack.callback(_pass_on, held, original)
-            os.dup2(held.fileno(), 2)
-        yield
-
-
-def _pass_on(held: IO[bytes], original: int) -> None:
-    os.dup2(original, 2)
-    os.close(original)
-    held.seek(0)
-    if kept := b"".join(line for line in held if not line.startswith(b"Fontconfig warning")):
-        os.write(2, kept)
 
 
 @dataclass(frozen=True, repr=False)
@@ -73,11 +48,13 @@ class Diagram:
     engine: str = "dot"
     hints: Mapping[str, str] = field(default_factory=dict, compare=False)
     """The text that an SVG viewer shows over a node or an edge, by its name in `source`."""
+    patience: float | None = None
+    """The seconds that Graphviz may take; by default there is no limit."""
 
     @cached_property
     def svg(self) -> str:
         """The ``<svg>`` element, as text."""
-        text = self._rendered("svg").decode("utf-8")
+        text = render(self.source, self.engine, "svg", {}, seconds=self.patience).decode("utf-8")
         text = re.sub(r"<!--.*?-->\s*", "", text[text.index("<svg") :], flags=re.DOTALL)
         return re.sub(r"<title>(.*?)</title>\s*", self._hint, text)
 
@@ -87,9 +64,7 @@ class Diagram:
             raise ModelError(f"a diagram's format is svg, png, pdf or dot; got {format!r}")
         if format in ("svg", "dot"):
             return (self.svg if format == "svg" else self.source).encode("utf-8")
-        if format == "pdf":
-            return self._rendered("pdf", margin="0")
-        return self._rendered("png", dpi=str(_PNG_DPI), size=f"{_LONGEST_PNG_INCHES},{_LONGEST_PNG_INCHES}")
+        return render(self.source, self.engine, format, _SETTINGS[format], seconds=self.patience)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it in the format that the extension names."""
@@ -100,21 +75,6 @@ class Diagram:
     def _hint(self, title: re.Match[str]) -> str:
         hint = self.hints.get(html.unescape(title[1]), "")
         return f"<title>{html.escape(chr(10).join(map(printable, hint.splitlines())))}</title>" if hint else ""
-
-    def _rendered(self, format: str, **settings: str) -> bytes:
-        try:
-            from pygraphviz import AGraph
-        except ImportError:
-            raise StateSpaceError("a picture needs pygraphviz: pip install pygraphviz, or write a .dot file") from None
-        with _GRAPHVIZ, _without_font_warnings():
-            graph = AGraph(string=self.source)
-            try:
-                graph.graph_attr.update(settings)
-                return bytes(graph.draw(format=format, prog=self.engine))
-            except (ValueError, OSError) as error:
-                raise StateSpaceError(f"Graphviz could not make the {format}: {error} Write a .dot file") from None
-            finally:
-                graph.close()
 
     def __repr__(self) -> str:
         return "<Diagram; save it as .svg, .png, .pdf or .dot>"

@@ -34,7 +34,8 @@ class Excerpt:
     Attributes
     ----------
     ranks : mapping
-        Each state's distance from the initial one, along the arrows.
+        Each state's row. Rows follow the distance from the initial state along the arrows; states at
+        one distance share a row unless an arrow joins them.
     conditions : mapping
         ``up``, ``degraded`` or ``down``.
     open_ended : frozenset
@@ -109,6 +110,21 @@ def most_probable(arrays: GraphArrays, count: int, probabilities: Vector) -> lis
     return list(dict.fromkeys([*_starts(arrays)[:1], *leading.tolist(), *nearest(arrays, count)]))[:count]
 
 
+def _staggered(distances: dict[int, int], pairs: list[tuple[int, int]]) -> dict[int, int]:
+    """Rows with no arrow inside one. Graphviz draws such arrows badly, and aborts on some sets of them."""
+    joined: dict[int, set[int]] = {state: set() for state in distances}
+    for source, target in pairs:
+        if distances[source] == distances[target]:
+            joined[source].add(target)
+            joined[target].add(source)
+    steps: dict[int, int] = {}
+    for state in distances:
+        taken = {steps.get(other) for other in joined[state]}
+        steps[state] = next(step for step in range(len(taken) + 1) if step not in taken)
+    rows = {place: row for row, place in enumerate(sorted({(distances[state], steps[state]) for state in steps}))}
+    return {state: rows[distance, steps[state]] for state, distance in distances.items()}
+
+
 def take_excerpt(arrays: GraphArrays, states: list[int], *, max_arrows: int, max_length: int) -> Excerpt:
     """The excerpt on these states.
 
@@ -129,17 +145,18 @@ def take_excerpt(arrays: GraphArrays, states: list[int], *, max_arrows: int, max
     tree = {(parent, state) for state, _, parent in found}
 
     def length(pair: tuple[int, int]) -> int:
-        return abs(ranks[pair[0]] - ranks[pair[1]])
+        return abs(ranks[pair[0]] - ranks[pair[1]]) or 2
 
     pairs = [(source, target) for source in ranks for target in leaving[source]]
     by_worth = sorted(pairs, key=lambda pair: (pair not in tree, pair[::-1] not in tree, length(pair)))
     affordable = int(np.searchsorted(np.cumsum([length(pair) for pair in by_worth]), max_length, side="right"))
     dropped = set(by_worth[max(len(tree), min(max_arrows, affordable)) :])
+    kept = [pair for pair in pairs if pair not in dropped]
     return Excerpt(
         arrays,
-        ranks,
+        _staggered(ranks, kept),
         dict(zip(states, conditions_of(arrays, states), strict=True)),
-        tuple(Arrow(*pair, tuple(leaving[pair[0]][pair[1]])) for pair in pairs if pair not in dropped),
+        tuple(Arrow(*pair, tuple(leaving[pair[0]][pair[1]])) for pair in kept),
         frozenset(open_ended | {source for source, _ in dropped}),
         len(dropped),
     )

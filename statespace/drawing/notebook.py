@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import html
 import warnings
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from statespace.model import Model
 __all__ = ["inline_svg"]
 
 _MOST_DRAWN = 40
+_SECONDS = 20
 # Showing a value must not start long work, so the states of a larger graph go without probabilities.
 _MOST_WITH_PROBABILITIES = 100_000
 
@@ -45,7 +47,7 @@ def _states(graph: Any, result: Any) -> Diagram:
 
 def _shown(make: Callable[[], Diagram]) -> str:
     try:
-        svg = make().svg
+        svg = dataclasses.replace(make(), patience=_SECONDS).svg
     except TooLargeError:
         return "<p>There are too many states to show here; <code>draw</code> shows the nearest.</p>"
     except StateSpaceError as error:

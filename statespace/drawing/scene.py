@@ -23,21 +23,26 @@ __all__ = ["Scene", "set_scene"]
 # A model with more states is not generated whole just to draw a hundred of them.
 _MOST_GENERATED = 200_000
 _ARROWS_PER_STATE = 4
-_RANKS_PER_STATE = 12
+_RANKS_PER_STATE = 20
 
 
 @dataclass(frozen=True)
 class Scene:
     """An excerpt, its states' probabilities as text, and what has been left out.
 
-    `numbered` is false where the whole graph was not built, so that states have no numbers.
+    `whole` is false where the whole graph was not built.
     """
 
     excerpt: Excerpt
     probabilities: Mapping[int, str]
     at: float | None
     omissions: tuple[str, ...]
-    numbered: bool = True
+    whole: bool = True
+
+    @property
+    def shows_numbers(self) -> bool:
+        """Whether states carry the numbers of the state table. Those that the user named need none."""
+        return self.whole and len(self.excerpt.arrays.states.readings) > 1
 
 
 def set_scene(subject: Any, result: Any, *, at: float | None, max_states: int) -> Scene:

@@ -86,7 +86,6 @@ def state_diagram(
     moves = MoveLabels() if len(excerpt.arrows) <= _MOST_LABELLED else None
     for arrow in excerpt.arrows:
         _add_arrow(dot, excerpt, arrow, moves)
-    _hold_ranks(dot, excerpt)
     omissions = [*scene.omissions, *["There are too many arrows to label."] * (moves is None)]
     notes = [_state_note(scene, reading), *(moves.notes(heading.time_unit) if moves else ())] if legend else []
     key = _key(excerpt) if legend else ""
@@ -127,8 +126,7 @@ def _blank(excerpt: Excerpt, direction: str) -> graphviz.Digraph:
 
 
 def _node_label(scene: Scene, state: int, lines: list[str]) -> str:
-    named = isinstance(scene.excerpt.arrays.states[state], str) and len(scene.excerpt.arrays.states.readings) > 1
-    number = f"#{state + 1}" if scene.numbered and named else ""
+    number = f"#{state + 1}" if scene.shows_numbers else ""
     more = "…" if state in scene.excerpt.open_ended else ""
     rows = [markup(line, bold=True, size=None if len(lines) == 1 else 11) for line in lines]
     footer = "  ".join(part for part in (number, scene.probabilities.get(state, ""), more) if part)
@@ -167,20 +165,13 @@ def _add_arrow(dot: graphviz.Digraph, excerpt: Excerpt, arrow: Arrow, moves: Mov
         lines += [f"and {len(arrow.moves) - _MOST_LINES} more"] * (len(arrow.moves) > _MOST_LINES)
         style["label"] = f"<{'<br/>'.join(markup(f' {line} ') for line in lines)}>"
     ends = [f"s{arrow.source + 1}", f"s{arrow.target + 1}"]
-    if excerpt.ranks[arrow.target] < excerpt.ranks[arrow.source]:
+    span = excerpt.ranks[arrow.target] - excerpt.ranks[arrow.source]
+    if abs(span) > 1:
+        style["minlen"] = str(abs(span))
+    if span < 0:
         # Graphviz lays out best what points down the ranks, so only the arrowhead goes back.
         ends, style["dir"] = ends[::-1], "back"
     dot.edge(*ends, **style)
-
-
-def _hold_ranks(dot: graphviz.Digraph, excerpt: Excerpt) -> None:
-    ranks: dict[int, list[str]] = {}
-    for state, rank in excerpt.ranks.items():
-        ranks.setdefault(rank, []).append(f"s{state + 1}")
-    for names in ranks.values():
-        with dot.subgraph(graph_attr={"rank": "same"}) as row:
-            for name in names:
-                row.node(name)
 
 
 def _state_note(scene: Scene, reading: str) -> str:
@@ -195,7 +186,8 @@ def _state_note(scene: Scene, reading: str) -> str:
 
 def _key(excerpt: Excerpt) -> str:
     cells = [
-        f'<td bgcolor="{look.fill}" color="{look.border}" border="1">{markup(f" {name} ", size=10, colour=look.text)}</td>'
+        f'<td bgcolor="{look.fill}" color="{look.border}" border="1">'
+        f"{markup(f' {name} ', size=10, colour=look.text)}</td>"
         for name, look in LOOKS.items()
         if name in excerpt.conditions.values()
     ]
