@@ -26,6 +26,10 @@ class LongRun(Solution):
         return Process.of(self.arrays)
 
     @cached_property
+    def _stopped(self) -> Process:
+        return self._process.stopped_at(~self.arrays.up)
+
+    @cached_property
     def _stages(self) -> TwoStage:
         return TwoStage(self.arrays, self._process, self._solver.tolerance_for(curve=False) / 8)
 

@@ -12,14 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from statespace.graph import GraphArrays, Move
-from statespace.solvers.semi_markov.quadrature import EPSILON
-from statespace.solvers.semi_markov.race import Contender, Race
+from statespace.solvers.semi_markov.race import SAME_INSTANT, Contender, Race
 from statespace.vectors import Flags, Indices, Vector
 
-__all__ = ["SAME_INSTANT", "Process"]
-
-SAME_INSTANT = 8 * EPSILON
-"""Times this close, relatively, differ only by rounding: 0.1 + 0.2 and 0.3."""
+__all__ = ["Process"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +99,10 @@ class Process:
     def exits_of(self, race: Race, states: Indices) -> Indices:
         """The exits of some states with this race, in that numbering: a row for each state."""
         return self.first_exits[states, None] + np.arange(race.exits)
+
+    def by_exit(self, amounts: Vector) -> Vector:
+        """Amounts by state, repeated for each of its exits."""
+        return np.repeat(amounts, np.diff(self.first_exits))
 
     @cached_property
     def can_fire(self) -> Flags:

@@ -21,10 +21,12 @@ from statespace.laws.adapters import SciPyLaw
 from statespace.solvers.semi_markov.quadrature import EPSILON, integrate
 from statespace.vectors import Flags, Vector
 
-__all__ = ["LAST_HAZARD", "Contender", "Outcome", "Race", "outcome"]
+__all__ = ["LAST_HAZARD", "SAME_INSTANT", "Contender", "Outcome", "Race", "chances_by", "outcome"]
 
 LAST_HAZARD = 700.0
 """Past this cumulative hazard, survival is about to underflow."""
+SAME_INSTANT = 8 * EPSILON
+"""Times this close, relatively, differ only by rounding: 0.1 + 0.2 and 0.3."""
 _LANDMARKS = np.array([1e-32, 1e-16, 1e-8, 1e-4, 1e-2, 0.2, 1, 3, 8, 18, 40, 100, 250, LAST_HAZARD])
 _LONGEST = 1e300
 
@@ -161,6 +163,14 @@ def outcome(race: Race) -> Outcome:
         raise ToleranceError(f"the race of {laws} could not be integrated: a law gave no number at some time")
     # What the sum misses 1 by is an error that the panels may not have seen.
     return Outcome(chances, np.maximum(errors, abs(chances.sum() - 1) * chances), mean, mean_error)
+
+
+def chances_by(race: Race, time: float) -> Vector:
+    """The chance of having taken each exit by `time`."""
+    if time * (1 + SAME_INSTANT) >= race.end:
+        return outcome(race).chances
+    cut = Race(race.rate, race.contenders, time)
+    return np.append(outcome(cut).chances[:-1], 0.0) if time else np.zeros(race.exits)
 
 
 def _chance(race: Race, contender: Contender) -> tuple[float, float]:

@@ -4,19 +4,61 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from statespace.graph import StateGraph
-from statespace.solvers.contract import Solution
+from statespace.solvers.contract import Estimate, Quantity, Solution, Solver
+from statespace.solvers.measures import read_times
 from statespace.solvers.semi_markov.long_run import KernelSolver, LongRun
+from statespace.solvers.semi_markov.race import chances_by
 from statespace.table import Table
 from statespace.vectors import Vector
+
+if TYPE_CHECKING:
+    from statespace.solvers.semi_markov.history import Form
+    from statespace.solvers.semi_markov.renewal import Renewal
 
 __all__ = ["SemiMarkov"]
 
 
 class _SemiMarkovSolution(LongRun):
-    extras = ("one_step_probabilities", "embedded_probabilities", "sojourn_times", "two_stage_table")
+    extras = ("one_step_probabilities", "embedded_probabilities", "sojourn_times", "kernel_at", "two_stage_table")
+
+    def __init__(self, graph: StateGraph, solver: Solver) -> None:
+        super().__init__(graph, solver)
+        self._renewals: dict[bool, tuple[bytes, Renewal]] = {}
+
+    def _renewal(self, times: Vector, *, stopped: bool = False) -> Renewal:
+        """The solutions at these times, of the process or of the one that stops in a down state."""
+        if stopped not in self._renewals or self._renewals[stopped][0] != times.tobytes():
+            from statespace.solvers.semi_markov.renewal import Renewal
+
+            process = self._stopped if stopped else self._process
+            renewal = Renewal(process, self.arrays.up, times, self._solver.tolerance_for(curve=True))
+            self._renewals[stopped] = times.tobytes(), renewal
+        return self._renewals[stopped][1]
+
+    def probabilities_at(self, times: Vector) -> Estimate:
+        return self._renewal(times).probabilities()
+
+    def instant(self, quantity: Quantity, times: Vector) -> Estimate:
+        amounts = quantity.in_states(self.arrays)
+        if not times.any():
+            return Estimate(np.array([self.arrays.initial @ amounts]), np.zeros(1))
+        return self._renewal(times).total({"held": self._process.by_exit(amounts)})
+
+    def first_passage(self, quantity: Quantity, times: Vector) -> Estimate:
+        amounts = self._stopped.by_exit(quantity.in_states(self.arrays))
+        return self._renewal(times, stopped=True).total({"held": amounts})
+
+    def accumulated(self, quantity: Quantity, times: Vector) -> Estimate:
+        process, passages = self._process, quantity.on_edges(self.arrays)
+        amounts: dict[Form, Vector] = {"stayed": process.by_exit(quantity.in_states(self.arrays))}
+        if passages is not None:
+            amounts["left"] = np.bincount(process.edge_exits, passages * process.shares, process.first_exits[-1])
+        return self._renewal(times).total(amounts)
 
     def _by_state(self, values: Vector) -> dict[Hashable, float]:
         return {self.arrays.states[number]: value for number, value in enumerate(values.tolist())}
@@ -44,6 +86,16 @@ class _SemiMarkovSolution(LongRun):
     def sojourn_times(self) -> dict[Hashable, float]:
         """The mean length of a visit to each state; infinite for one that is never left."""
         return self._by_state(self._stages.sojourn)
+
+    def kernel_at(self, t: Any) -> dict[tuple[Hashable, Hashable], Any]:
+        """For each pair of states with an edge, the chance that the first is followed by the second within `t`."""
+        times, process = read_times(t), self._process
+        chances = np.zeros((process.first_exits[-1], times.size))
+        for race, states in process.races.items():
+            for column, time in enumerate(times.ravel().tolist()):
+                chances[process.exits_of(race, states), column] = chances_by(race, time)
+        found = (chances[process.edge_exits] * process.shares[:, None]).reshape(len(process.shares), *times.shape)
+        return self._by_pair(found if times.ndim else found.tolist())
 
     def two_stage_table(self) -> Table:
         """Each state's embedded probability, mean sojourn time and long-run share of time."""

@@ -1,0 +1,142 @@
+"""The Markov renewal equation solved from time 0, in steps as long as the entries' smoothness allows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from statespace.errors import ToleranceError
+from statespace.progress import progress
+from statespace.solvers.semi_markov.history import Form, History
+from statespace.solvers.semi_markov.instants import Calendar
+from statespace.solvers.semi_markov.process import Process
+from statespace.solvers.semi_markov.quadrature import EPSILON
+from statespace.solvers.semi_markov.race import LAST_HAZARD, SAME_INSTANT
+from statespace.solvers.semi_markov.responses import Response, responses
+from statespace.solvers.semi_markov.stepping import Step, Stepper
+from statespace.solvers.semi_markov.tabulation import tabulate
+from statespace.vectors import Flags, Vector
+
+__all__ = ["Aim", "March"]
+
+_LEAST = 1e-300
+_WORK = 500_000
+_MOST_GROWTH = 4.0
+
+
+@dataclass(frozen=True)
+class Aim:
+    """How finely to solve.
+
+    Attributes
+    ----------
+    accuracy : float
+        The relative size allowed for the last terms of each state's entries on each step.
+    floors : array
+        For each time asked for, a probability. On the way to that time, errors below `accuracy` times
+        this do not count. Up to the time `watched_until` it is a share of what the `watched` states hold.
+    """
+
+    accuracy: float
+    cells: int
+    floors: Vector = field(repr=False)
+    watched: Flags = field(repr=False)
+    watched_until: float
+
+
+class March:
+    """One solution of the equation, up to the last of `times`."""
+
+    def __init__(self, process: Process, times: Vector, aim: Aim) -> None:
+        self.aim, self._times = aim, times
+        self._history = History(process, self._responses(process))
+        self._stepper = Stepper(self._history, aim.cells)
+        self._calendar = Calendar(process, self._stepper.steps, float(times[-1]))
+        self._watched_exits = process.by_exit(aim.watched)
+        self._quickest = min(race.time_of(1.0) for race in process.races)
+        self._last_instant = 0.0
+        self._read: dict[Form, Vector] = {}
+        self._run()
+
+    def _responses(self, process: Process) -> list[Response]:
+        aim, horizon = self.aim, float(self._times[-1]) or 1.0
+        negligible = max(aim.accuracy * float(aim.floors[0]) / 100, _LEAST)
+        depth = LAST_HAZARD if aim.watched_until else min(LAST_HAZARD, 45 - math.log(negligible))
+        found = []
+        for race, states in process.races.items():
+            table = tabulate(race, horizon=2 * horizon, accuracy=aim.accuracy / 100, negligible=negligible, depth=depth)
+            found += responses(table, states, process.exits_of(race, states), horizon)
+        return found
+
+    @property
+    def steps(self) -> int:
+        """The number of steps taken."""
+        return self._history.panels
+
+    def read(self, form: Form) -> Vector:
+        """By time and exit: the chance of waiting for it, how often it was taken, or the time spent waiting."""
+        if form not in self._read:
+            self._read[form] = self._history.read(form, self._times)
+        return self._read[form]
+
+    def _run(self) -> None:
+        history, horizon = self._history, float(self._times[-1])
+        width, most = self._quickest / 4, max(3000, _WORK // (len(history.responses) + 6))
+        with progress("solving the renewal equation") as report:
+            while True:
+                slack = self._slack()
+                while self._calendar.next_instant <= history.end * (1 + SAME_INSTANT):
+                    history.add_pulses(self._calendar.pop(slack / 100))
+                    self._last_instant = history.end
+                if history.end >= horizon and self._calendar.next_instant > horizon * (1 + 2 * SAME_INSTANT):
+                    return
+                if history.panels >= most:
+                    raise ToleranceError(
+                        f"the renewal equation took {most:,} steps to reach t = {history.end:.4g}, and the curve still "
+                        f"swings or jumps, so t = {horizon:g} is out of reach. Ask for earlier times"
+                    )
+                report(f"t = {history.end:.4g} of {horizon:g}")
+                width = self._advance(width, slack)
+
+    def _next_time(self) -> int:
+        after = np.searchsorted(self._times, self._history.end * (1 + 2 * SAME_INSTANT), side="right")
+        return min(int(after), len(self._times) - 1)
+
+    def _slack(self) -> float:
+        """The probability that may be misplaced on the next step."""
+        history, share = self._history, 1.0
+        if 0 < history.end < self.aim.watched_until:
+            share = float(history.read("held", np.array([history.end]))[0] @ self._watched_exits)
+        return max(self.aim.accuracy * float(self.aim.floors[self._next_time()]) * share, _LEAST)
+
+    def _advance(self, width: float, slack: float) -> float:
+        """Add one panel, of this width or less, and give the width to try next."""
+        start, asked = self._history.end, float(self._times[self._next_time()])
+        # Just after an instant a probability may be rising from 0, and only a short panel has its digits.
+        stop = min(self._calendar.next_instant, asked + max(asked - self._last_instant, 4 * SAME_INSTANT * asked))
+        stop = min(stop, float(self._times[-1])) if start < self._times[-1] else stop
+        shrink = 0.4
+        while True:
+            end = stop if start + 1.1 * width >= stop else start + width
+            step = self._stepper.step(end - start, self._calendar.faint_before(end))
+            excess = self._excess(
+                step, start, end, slack * max(1.0, min(self._quickest, asked - start) / (end - start))
+            )
+            change = 0.8 * max(excess, 1e-30) ** (-1 / (self.aim.cells - 1))
+            if excess <= 1:
+                break
+            width, shrink = (end - start) * min(change, shrink / 0.6), max(shrink**2, 1e-4) if start == 0 else 0.25
+        self._history.add_panel(end, step.masses)
+        self._calendar.forget_before(end)
+        return max((end - start) * min(change, _MOST_GROWTH), width if end == stop else 0.0, 100 * EPSILON * end)
+
+    def _excess(self, step: Step, start: float, end: float, slack: float) -> float:
+        """The largest ratio of a state's error to what is allowed."""
+        if not np.isfinite(step.sizes).all():
+            raise ToleranceError(f"by t = {end:.3g} there are more transitions than floating point can count")
+        # Times are rounded, so a narrow step at a late time is blurred.
+        allowed = (self.aim.accuracy + 1000 * EPSILON * end / (end - start)) * step.sizes + step.noise + slack
+        excess = float((step.tails / allowed).max())
+        return excess if end - start > max(100 * EPSILON * end, _LEAST) else min(excess, 1.0)
