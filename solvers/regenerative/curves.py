@@ -27,6 +27,7 @@ __all__ = ["Curves"]
 
 _MOST_ORIGINS = 600
 _MOST_KEPT = 2**24
+_UNDERFLOW = 1e-300
 _GROUP = 3.0
 """Times within this factor of each other share their samples."""
 
@@ -49,6 +50,13 @@ class _Question:
         left = np.bincount(ledger.firing_states, fired[len(change) :], len(change))
         return (change - left * leaving) @ self.amounts[: len(change)]
 
+    def sudden(self, time: float) -> Vector:
+        """The values, where nothing but what happens at exactly this time adds to them."""
+        if time or self.summed:
+            return self.jump(time, leaving=False)
+        arrays = self.timeline.periods.arrays
+        return arrays.initial @ self.amounts[: arrays.size]
+
 
 class Curves:
     """The curves of one graph, to a relative tolerance."""
@@ -57,39 +65,26 @@ class Curves:
         self.periods, self.aim = periods, tolerance / 4
         self._misfit = min(max(tolerance * 1e-3, 1e-13), 1e-9)
         self._spectra: dict[float, Spectrum] = {}
-        self._timeline = Timeline(periods, 0.0)
+        self._timeline = Timeline(periods)
 
     def __call__(self, amounts: Vector, times: Vector, *, summed: bool) -> Estimate:
         """For each time, and each column of amounts per entry of the ledger: their mean, or their total so far."""
         if len(self.periods.origins) > _MOST_ORIGINS:
-            raise NotApplicableError(
-                f"the process starts afresh in {len(self.periods.origins):,} states, and its curves allow {_MOST_ORIGINS}"
-            )
-        if self._timeline.horizon < 2 * times[-1]:
-            self._timeline = Timeline(self.periods, 2 * times[-1])
+            count = len(self.periods.origins)
+            raise NotApplicableError(f"it starts afresh in {count:,} states, and curves allow {_MOST_ORIGINS}")
         values, errors = np.zeros((2, len(times), amounts.shape[1]))
+        possible = self._timeline.possible(amounts.any(axis=1), times, so_far=summed)
         with progress("inverting transforms") as report, np.errstate(under="ignore", over="ignore", invalid="ignore"):
             question = _Question(amounts, summed, self._timeline, report)
-            open_ = []
-            for row, time in enumerate(times.tolist()):
-                if (known := self._known(question, time)) is None:
-                    open_.append(row)
-                else:
-                    values[row], errors[row] = known, self._misfit * np.abs(known)
+            for row in np.flatnonzero(~possible):
+                values[row] = question.sudden(float(times[row]))
+                errors[row] = 1e-13 * np.abs(values[row])
+            open_ = np.flatnonzero(possible).tolist()
             while open_:
                 group = [row for row in open_ if times[row] * _GROUP > times[open_[-1]]]
                 values[group], errors[group] = self._refined(question, self._spectrum(times[open_[-1]]), times[group])
                 open_ = open_[: -len(group)]
-        return Estimate(values, errors)
-
-    def _known(self, question: _Question, time: float) -> Vector | None:
-        """The values, if nothing but what happens at exactly this time can add to them."""
-        arrays = self.periods.arrays
-        if time == 0:
-            return arrays.initial @ question.amounts[: arrays.size] * (not question.summed)
-        if question.amounts[question.timeline.possible(time, so_far=question.summed)].any():
-            return None
-        return question.jump(time, leaving=False)
+        return Estimate(np.where(np.abs(values) < _UNDERFLOW, 0.0, values), errors)
 
     def _spectrum(self, latest: float) -> Spectrum:
         if sum(spectrum.held for spectrum in self._spectra.values()) > _MOST_KEPT:

@@ -13,6 +13,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -24,9 +25,11 @@ from statespace.vectors import Flags, Indices, Vector
 
 __all__ = ["Timeline"]
 
-_MOST_INSTANTS = 20_000
+_MOST_WINDOWS, _MOST_STEPS = 5000, 30_000
 _ROUGHNESS = 8
 """A bend is followed through this many random times."""
+
+_Firings = list[tuple[Period, Vector]]
 
 
 def _ends_by(period: Period, racer: int | None) -> Indices:
@@ -54,10 +57,17 @@ def _atom(period: Period, speed: float) -> Vector:
 
 
 class Timeline:
-    """The instants that fixed delays mark, up to the time `horizon`."""
+    """The instants that fixed delays mark, found as far as they are asked for."""
 
-    def __init__(self, periods: Periods, horizon: float) -> None:
-        self.periods, self.horizon = periods, horizon
+    def __init__(self, periods: Periods) -> None:
+        self.periods = periods
+        initial = periods.arrays.initial[periods.origins]
+        self._bends: list[float] = []
+        self._firings: list[_Firings] = []
+        self._pending = [Fraction(0)]
+        self._waiting: dict[Fraction, tuple[Indices, Vector, _Firings]] = {
+            Fraction(0): (_ROUGHNESS * (initial > 0), initial, [])
+        }
 
     def _steps(self, period: Period) -> Iterator[tuple[float, Indices]]:
         """The least time to each way of ending a period, and the states that it leads to."""
@@ -66,26 +76,25 @@ class Timeline:
             if racer.support[0] <= period.race.latest * (1 + TOGETHER):
                 yield racer.support[0] / float(period.speeds.max()), _ends_by(period, place)
 
-    @cached_property
-    def _windows(self) -> list[tuple[float, float, Indices]]:
-        """Stretches of time that cover all in which these states can be occupied."""
+    def _windows(self, horizon: float) -> list[tuple[float, float, Indices]]:
+        """Stretches of time that cover all in which these states can be occupied, up to `horizon`."""
         periods, arrays = self.periods, self.periods.arrays
         period_of = {int(state): period for period in periods.timed for state in period.states[period.begins]}
         covered = np.full(arrays.size, -1.0)
         pending = [(Fraction(0), 0.0, int(state)) for state in np.flatnonzero(arrays.initial)]
         windows = []
-        while pending and pending[0][0] <= self.horizon:
+        while pending and pending[0][0] <= horizon:
             first, last, state = heapq.heappop(pending)
             if last <= covered[state]:
                 continue
-            if len(windows) > _MOST_INSTANTS:
+            if len(windows) > _MOST_WINDOWS:
                 return [*windows, (float(first), math.inf, np.arange(arrays.size))]
             covered[state], period = last, period_of.get(state)
             if period is None:
                 steps = [(0.0, arrays.targets[arrays.offsets[state] : arrays.offsets[state + 1]])]
             else:
                 steps = list(self._steps(period))
-            if period is None or len(period.speeds) < len(period.states):
+            if period is None or len(period.speeds) < len(period.states) or last > 2 * horizon:
                 last = math.inf
             else:
                 last += period.race.latest / float(period.speeds.min())
@@ -95,18 +104,20 @@ class Timeline:
                     heapq.heappush(pending, (first + Fraction(delay), last, end))
         return windows
 
-    def possible(self, time: float, *, so_far: bool) -> Flags:
-        """The ledger's entries that may be above 0 at a time, or up to it, apart from what fires at exactly that time."""
-        ledger = self.periods.ledger
-        earliest = np.full(ledger.arrays.size, math.inf)
-        for first, last, states in reversed(self._windows):
-            if so_far or last > time * (1 + TOGETHER):
-                earliest[states] = first
-        firing = np.full(len(ledger.firing_states), math.inf)
+    def possible(self, entries: Flags, times: Vector, *, so_far: bool) -> Flags:
+        """Whether any of the ledger's `entries` may be above 0 at each time, or up to it, but for atoms at it."""
+        size = self.periods.arrays.size
+        waits = np.where(entries[:size], 0.0, math.inf)
         for period in self.periods.timed if so_far else ():
-            waits = np.array([racer.support[0] for racer in period.race.racers]) / period.speeds.max()
-            firing[period.firings - len(earliest)] = earliest[period.states].min() + waits[:, None]
-        return np.concatenate((earliest, firing)) < time * (1 - TOGETHER)
+            counted = [
+                racer for racer, own in zip(period.race.racers, period.firings, strict=True) if entries[own].any()
+            ]
+            least = min((racer.support[0] for racer in counted), default=math.inf) / period.speeds.max()
+            waits[period.states] = np.minimum(waits[period.states], least)
+        found = np.zeros(len(times), dtype=bool)
+        for first, last, states in self._windows(float(times[-1])):
+            found |= (first + waits[states].min() < times * (1 - TOGETHER)) & (so_far | (last > times * (1 + TOGETHER)))
+        return found
 
     @cached_property
     def _soon(self) -> Flags:
@@ -133,45 +144,48 @@ class Timeline:
                     delays.append((period, Fraction(time / speed), sharp, atom))
         return delays
 
-    @cached_property
-    def _marks(self) -> tuple[list[float], list[tuple[float, Period, Vector]], float]:
-        """The times of all bends, the atoms of firings, and the time up to which both lists are complete."""
-        periods = self.periods
-        initial = periods.arrays.initial[periods.origins]
-        pending, waiting = [Fraction(0)], {Fraction(0): (_ROUGHNESS * (initial > 0), initial)}
-        bends, atoms = [], []
-        while pending and pending[0] <= self.horizon and len(bends) * len(self._delays) < 5 * _MOST_INSTANTS:
-            now = heapq.heappop(pending)
-            bends.append(float(now))
-            rough, mass = waiting.pop(now)
-            for level in range(rough.max(), 1, -1):
-                rough = np.maximum(rough, (level - 1) * self._soon[rough == level].any(axis=0))
-            for period, delay, sharp, atom in self._delays:
-                begins, ends = periods.numbers[period.states[period.begins]], periods.numbers[period.ends]
-                if level := rough[begins].max():
-                    if (later := now + delay) not in waiting:
-                        waiting[later] = np.zeros_like(rough), np.zeros_like(mass)
-                        heapq.heappush(pending, later)
-                    waiting[later][0][ends] = np.maximum(waiting[later][0][ends], level - 1 + sharp)
-                    if atom is not None and (fired := mass[begins] @ atom).any():
-                        waiting[later][1][ends] += fired @ period.onward[len(period.states) :]
-                        atoms.append((float(later), period, fired))
-        return bends, sorted(atoms, key=lambda atom: atom[0]), float(pending[0]) if pending else math.inf
+    def _pass(self, now: Fraction, rough: Indices, mass: Vector) -> None:
+        """Hand on what begins at a bend: how rough each origin's entry is, and its atom."""
+        numbers = self.periods.numbers
+        for level in range(rough.max(), 1, -1):
+            if (sources := rough == level).any():
+                rough = np.maximum(rough, (level - 1) * self._soon[sources].any(axis=0))
+        for period, delay, sharp, atom in self._delays:
+            begins, ends = numbers[period.states[period.begins]], numbers[period.ends]
+            if level := rough[begins].max():
+                if (later := now + delay) not in self._waiting:
+                    self._waiting[later] = np.zeros_like(rough), np.zeros_like(mass), []
+                    heapq.heappush(self._pending, later)
+                roughness, masses, firings = self._waiting[later]
+                roughness[ends] = np.maximum(roughness[ends], level - 1 + sharp)
+                if atom is not None and (fired := mass[begins] @ atom).any():
+                    masses[ends] += fired @ period.onward[len(period.states) :]
+                    firings.append((period, fired))
+
+    def _around(self, time: float) -> tuple[int, int] | None:
+        """The range of the bends that are at this time; None if too many come before it."""
+        while self._pending and self._pending[0] <= time * (1 + TOGETHER):
+            if len(self._bends) * len(self._delays) > _MOST_STEPS:
+                return None
+            now = heapq.heappop(self._pending)
+            rough, mass, firings = self._waiting.pop(now)
+            self._bends.append(float(now))
+            self._firings.append(firings)
+            self._pass(now, rough, mass)
+        return bisect_left(self._bends, time * (1 - TOGETHER)), bisect_right(self._bends, time * (1 + TOGETHER))
 
     def gaps(self, time: float) -> tuple[float, float]:
         """How far the curves are smooth before a time and after it; 0 where that is not known."""
-        bends, _, complete = self._marks
-        if time * (1 + TOGETHER) >= complete:
+        if (found := self._around(time)) is None:
             return 0.0, 0.0
-        before, after = bisect_left(bends, time * (1 - TOGETHER)), bisect_right(bends, time * (1 + TOGETHER))
-        return time - bends[before - 1], (bends[after] if after < len(bends) else complete) - time
+        following = [*self._bends[found[1] : found[1] + 1], *self._pending[:1], math.inf][0]
+        return time - self._bends[found[0] - 1], float(following) - time
 
     def jump(self, time: float) -> tuple[Vector, Vector]:
         """The firings at exactly this time, as entries of the ledger, and the chance of entering each state by them."""
-        ledger, atoms = self.periods.ledger, self._marks[1]
+        ledger = self.periods.ledger
         fired, entered = np.zeros(ledger.size), np.zeros(ledger.arrays.size)
-        first, last = (bisect_left(atoms, time * (1 + side * TOGETHER), key=lambda atom: atom[0]) for side in (-1, 1))
-        for _, period, firings in atoms[first:last]:
+        for period, firings in chain.from_iterable(self._firings[slice(*self._around(time) or (0,))]):
             fired[period.firings.ravel()] += firings
             entered[period.ends] += firings @ period.onward[len(period.states) :]
         return fired, entered
