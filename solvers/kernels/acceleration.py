@@ -13,6 +13,7 @@ from statespace.vectors import Vector
 __all__ = ["StalledError", "fixed_point", "largest", "remembered"]
 
 _MUCH_MEMORY = 300_000
+_LONG_WAY = 1e-5
 
 
 class StalledError(Exception):
@@ -40,24 +41,26 @@ def _mixture(products: Vector) -> Vector:
 def fixed_point(step: Callable[[Vector], Vector], unit: Vector, target: float, patience: int) -> Vector:
     """Iterate an affine map from 0, until no entry changes by more than `target` times its `unit`.
 
-    That proves nothing about the error: the caller checks the result. `StalledError` is raised when the
-    change fails to halve within `patience` steps.
+    That proves nothing about the error: the caller checks the result, and asks again for what is missing.
+    The iteration also ends when the change fails to halve within `patience` steps, with `StalledError`
+    unless it has come a long way.
     """
     depth = remembered(len(unit))
     images, changes = np.empty((2, depth, len(unit)))
     products, current = np.zeros((depth, depth)), np.zeros(len(unit))
-    best, due, noise = np.inf, patience, 0.0
+    first, best, due, noise = 0.0, np.inf, patience, 0.0
     for number in count():
         place, held = number % depth, min(number + 1, depth)
         image = images[place] = step(current)
         change = np.subtract(image, current, out=changes[place])
         change /= unit
         size = largest(change)
+        first = first or size
         if size < best / 2:
             best, due = size, number + patience
         else:
             noise = 16 * EPSILON * largest(image / unit)
-        if size <= max(target, noise):
+        if size <= max(target, noise) or (number >= due and size < _LONG_WAY * first):
             break
         if number >= due or not size < 1e150:
             raise StalledError

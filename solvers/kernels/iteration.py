@@ -73,7 +73,8 @@ def _certify(system: Relaxation, unit: Vector, patience: int) -> _Certificate:
     feed[anchor] -= feed.sum()
     reach = np.zeros(chain.size)
     for target in (0.5, 0.1, 0.02):
-        reach += system.solve(feed + system.imbalance(reach), unit, target, patience)
+        # z counts jumps, so in a deep chain it grows steadily for a while before it stops.
+        reach += system.solve(feed + system.imbalance(reach), unit, target, 5 * patience)
         sizes = np.abs(reach)
         margin = -system.imbalance(reach) - 2 * EPSILON * (chain.reversed.ahead(sizes) + chain.exits * sizes)
         margin[anchor] = np.inf

@@ -80,7 +80,7 @@ class Relaxation:
         """Work with the basins from here on, shaped like `guide`. Returns its mass in each."""
         guide = np.maximum(guide, FLOOR)
         masses = np.bincount(self._labels, guide)
-        self._shape = np.maximum(guide / masses[self._labels], FLOOR)
+        self._shape = guide / masses[self._labels]
         coarse = _lumped(self.chain, self._labels, self._shape)
         if coarse.size <= _DENSE or not len(coarse.targets):
             self._coarse = _Direct(coarse, self.leak, int(np.argmax(masses * coarse.exits)))
