@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable
+from itertools import count
 
-from statespace.drawing.style import shortened
-from statespace.errors import listing
+from statespace.drawing.style import packed, shortened
 from statespace.expressions import ONE, Constant, Expression, Operation, Parameter, operation
 from statespace.graph import Move
 from statespace.laws import Law
@@ -15,7 +16,7 @@ __all__ = ["MoveLabels", "formula"]
 
 _INITIALS = {"weibull": "W", "lognormal": "LN", "rayleigh": "Ray", "gamma": "Gam", "erlang": "Erl", "uniform": "U"}
 _LONGEST = 22
-_MOST_IN_KEY = 24
+_MOST_MARKS, _MOST_VALUES = 16, 32
 
 
 def _number(value: float) -> float:
@@ -63,10 +64,12 @@ def _named_in(expression: Expression) -> list[Parameter]:
 class MoveLabels:
     """Labels moves, and remembers what the key under the diagram has to explain."""
 
-    def __init__(self) -> None:
+    def __init__(self, moves: Iterable[Move], parameters: Iterable[str]) -> None:
+        self._taken = set(parameters)
+        self._uses = Counter(str(move.law) for move in moves)
         self._forms: dict[str, None] = {}
         self._parameters: dict[str, float] = {}
-        self._letters: dict[str, str] = {}
+        self._marks: dict[str, str] = {}
 
     def label(self, move: Move) -> str:
         """The rate or the law, then the speed and the branch's probability where they are not 1."""
@@ -85,11 +88,12 @@ class MoveLabels:
 
     def notes(self, time_unit: str) -> list[str]:
         """The key to the labels made so far."""
-        forms = [*self._forms, *([f"times are in {shortened(time_unit, 40)}"] if time_unit and self._forms else [])]
-        lettered = (f"{letter} = {shortened(text, 120)}" for text, letter in self._letters.items())
-        values = (f"{shortened(name, 40)} = {value:.6g}" for name, value in sorted(self._parameters.items()))
-        notes = [f"On the arrows: {'; '.join(forms)}" if forms else "", listing([*lettered, *values], _MOST_IN_KEY)]
-        return [f"{note}." for note in notes if note]
+        forms = [*self._forms, *([f"times are in {shortened(time_unit, 40)}"] if time_unit else [])]
+        marks = [f"{mark} = {shortened(text, 120)}" for text, mark in self._marks.items()]
+        values = [f"{shortened(name, 40)} = {value:.6g}" for name, value in sorted(self._parameters.items())]
+        values[_MOST_VALUES:] = [f"and {len(values) - _MOST_VALUES} more"] * (len(values) > _MOST_VALUES)
+        forms[:1] = [f"On the arrows: {form}" for form in forms[:1]]
+        return [*packed(forms), *packed(marks), *packed(values)]
 
     def _remember(self, expressions: Iterable[Expression]) -> None:
         for expression in expressions:
@@ -97,27 +101,29 @@ class MoveLabels:
 
     def _short(self, expression: Expression) -> str:
         text = formula(expression)
-        return text if len(text) <= _LONGEST else self._lettered(text, expression.value)
+        return text if len(text) <= _LONGEST else self._marked(text, "x") or f"{expression.value:.4g}"
 
-    def _lettered(self, text: str, value: float | None = None) -> str:
-        """A mark that the key spells out. Once the key is full, the value or the cut text."""
-        if text not in self._letters and len(self._letters) >= _MOST_IN_KEY // 2:
-            return shortened(text, 2 * _LONGEST) if value is None else f"{value:.4g}"
-        return self._letters.setdefault(text, f"({chr(ord('a') + len(self._letters))})")
+    def _marked(self, text: str, initial: str) -> str | None:
+        """A mark such as ``W1`` that the key spells out, unless the key is full."""
+        if text not in self._marks and len(self._marks) < _MOST_MARKS:
+            marks = (f"{initial}{number}" for number in count(1))
+            self._marks[text] = next(mark for mark in marks if mark not in {*self._marks.values(), *self._taken})
+        return self._marks.get(text)
 
     def _law(self, law: Law) -> str:
         if law.is_immediate:
             return "at once"
         if law.fixed_time is not None:
             return f"after {self._short(law.fixed_time)}"
-        if law.name not in _INITIALS:
-            return self._lettered(str(law))
-        initial, arguments = _INITIALS[law.name], ", ".join(law.expressions)
-        meaning = f"{initial} is {law.name}({arguments})"
+        initial = _INITIALS.get(law.name, "G")
+        meaning = f"{initial} is {law.name}({', '.join(law.expressions)})"
         text = f"{initial}({', '.join(map(formula, law.expressions.values()))})"
         # One law may be written with two sets of arguments, and a letter must mean only one.
         clashes = any(form.startswith(f"{initial} is ") and form != meaning for form in self._forms)
-        if clashes or len(text) > _LONGEST:
-            return self._lettered(str(law))
+        if law.name not in _INITIALS or clashes:
+            return self._marked(str(law), initial) or shortened(str(law), 2 * _LONGEST)
+        crowds = self._uses[str(law)] > 2 and not any(each.has_parameters for each in law.all_expressions)
+        if (crowds or len(text) > _LONGEST) and (mark := self._marked(str(law), initial)):
+            return mark
         self._forms[meaning] = None
-        return text
+        return shortened(text, 2 * _LONGEST)

@@ -16,6 +16,7 @@ _MOST_IN_A_ROW = 5
 _LONGEST_IN_A_ROW = 2
 _MOST_LINES = 6
 _WIDTH = 26
+_NOTHING = "none"
 
 
 def state_labels(arrays: GraphArrays, states: Sequence[int]) -> tuple[dict[int, list[str]], str]:
@@ -33,11 +34,7 @@ def state_labels(arrays: GraphArrays, states: Sequence[int]) -> tuple[dict[int, 
     first = arrays.states[arrays.starts[0].state if arrays.starts else 0]
     assert isinstance(first, State)
     if len(components) <= _MOST_IN_A_ROW and all(map(_fits_in_a_row, components)):
-        others = [reading for reading in readings if reading.down is None]
-        labels = {
-            state: _fitted([" ".join(node[each.name] for each in components), *_changes(others, node, first)])
-            for state, node in generated.items()
-        }
+        labels = {state: _fitted(_in_a_row(readings, node)) for state, node in generated.items()}
         return labels, f"A state lists {listing(shortened(each.name, 40) for each in components)}, in that order."
     whole = _fitted(_at_the_start(components, first))
     labels = {state: _fitted(_changes(readings, node, first)) or whole for state, node in generated.items()}
@@ -46,6 +43,12 @@ def state_labels(arrays: GraphArrays, states: Sequence[int]) -> tuple[dict[int, 
 
 def _fits_in_a_row(reading: Reading) -> bool:
     return reading.style == "choice" and all(len(label) <= _LONGEST_IN_A_ROW for label in reading.labels)
+
+
+def _in_a_row(readings: Sequence[Reading], node: State) -> list[str]:
+    others = [(each.name, _text(each, node)) for each in readings if each.down is None]
+    row = " ".join(node[each.name] for each in readings if each.down is not None)
+    return [row, *(f"{name}: {text}" for name, text in others if text not in ("", _NOTHING))]
 
 
 def _wrapped(name: str) -> list[str]:
@@ -61,7 +64,7 @@ def _fitted(lines: list[str]) -> list[str]:
 def _text(reading: Reading, node: State, first: State | None = None) -> str:
     part = node[reading.name]
     if reading.style == "line":
-        return ", ".join(part) or "none"
+        return ", ".join(part) or _NOTHING
     if reading.style == "choice":
         return str(part)
     usual = {} if first is None or reading.down is None else first[reading.name]
@@ -69,15 +72,14 @@ def _text(reading: Reading, node: State, first: State | None = None) -> str:
     # Where all copies start in one state, the number still in it follows from the others.
     shown = unusual if sum(map(bool, usual.values())) == 1 else {label: n for label, n in part.items() if n}
     return (
-        ", ".join(label if n == 1 and reading.down is None else f"{n} {label}" for label, n in shown.items()) or "none"
+        ", ".join(label if n == 1 and reading.down is None else f"{n} {label}" for label, n in shown.items())
+        or _NOTHING
     )
 
 
 def _changes(readings: Sequence[Reading], node: State, first: State) -> list[str]:
     changed = [reading for reading in readings if node[reading.name] != first[reading.name]]
-    # A queue of one says nothing that the component's own state does not.
-    telling = [each for each in changed if each.style != "line" or len(node[each.name]) > 1 or first[each.name]]
-    return [f"{shortened(reading.name, _WIDTH)}: {_text(reading, node, first)}" for reading in telling]
+    return [f"{shortened(reading.name, _WIDTH)}: {_text(reading, node, first)}" for reading in changed]
 
 
 def _at_the_start(components: Sequence[Reading], first: State) -> list[str]:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import graphviz
@@ -19,11 +21,11 @@ from statespace.graph import GraphArrays, Move
 __all__ = ["describe_move", "draw", "state_diagram"]
 
 _DIRECTIONS = {"down": "TB", "right": "LR"}
-_MOST_LABELLED = 160
+_MOST_LABELLED = 240
 _MOST_LINES = 4
 # Past this many arrows Graphviz is told to settle for a rougher layout, which is much quicker.
 _MOST_POLISHED = 160
-_ROUGH = {"nslimit": "1", "mclimit": "0.3", "splines": "line"}
+_ROUGH = {"nslimit": "4", "mclimit": "0.5"}
 
 
 def draw(
@@ -83,12 +85,15 @@ def state_diagram(
     for state in excerpt.ranks:
         dot.node(f"s{state + 1}", _node_label(scene, state, labels[state]), **_node_style(excerpt, state))
         hints[f"s{state + 1}"] = shortened(str(excerpt.arrays.states[state]), 1000)
-    moves = MoveLabels() if len(excerpt.arrows) <= _MOST_LABELLED else None
-    for arrow in excerpt.arrows:
-        _add_arrow(dot, excerpt, arrow, moves)
-    omissions = [*scene.omissions, *["There are too many arrows to label."] * (moves is None)]
-    notes = [_state_note(scene, reading), *(moves.notes(heading.time_unit) if moves else ())] if legend else []
-    key = _key(excerpt) if legend else ""
+    moves = MoveLabels((move for arrow in excerpt.arrows for move in arrow.moves), excerpt.arrays.parameters)
+    labelled = len(excerpt.arrows) <= _MOST_LABELLED
+    texts = [_arrow_lines(arrow, moves) if labelled else () for arrow in excerpt.arrows]
+    common = _common_repair(excerpt, texts) if legend else ()
+    for arrow, lines in zip(excerpt.arrows, texts, strict=True):
+        _add_arrow(dot, excerpt, arrow, () if common and _restores(excerpt.arrays, arrow) else lines)
+    omissions = [*scene.omissions, *["There are too many arrows to label."] * (not labelled)]
+    notes = [_state_note(scene, reading), *(moves.notes(heading.time_unit) if labelled else ())] if legend else []
+    key = _key(excerpt, common) if legend else ""
     dot.graph_attr["label"] = caption(heading.name if title is None else title, [*notes, *omissions], key=key)
     return Diagram(dot.source, tuple(omissions), hints=hints)
 
@@ -98,17 +103,24 @@ def describe_move(arrays: GraphArrays, move: Move) -> str:
     return move.label or arrays.clocks[move.clock].name
 
 
+def _shape(excerpt: Excerpt) -> tuple[int, int]:
+    """The most states in a rank, and the number of ranks."""
+    sizes = Counter(excerpt.ranks.values())
+    return max(sizes.values()), len(sizes)
+
+
 def _direction(excerpt: Excerpt) -> str:
-    ranks = list(excerpt.ranks.values())
-    widest, depth = max(map(ranks.count, set(ranks))), max(ranks) + 1
-    return "right" if depth <= 6 and (widest >= depth or len(ranks) <= 5) else "down"
+    widest, depth = _shape(excerpt)
+    crowded = len(excerpt.arrows) > 60 and 2 * widest >= depth
+    return "right" if widest >= depth or crowded or depth <= 4 else "down"
 
 
 def _blank(excerpt: Excerpt, direction: str) -> graphviz.Digraph:
-    spacing = {"nodesep": "0.16", "ranksep": "0.3"} if direction == "right" else {"nodesep": "0.22", "ranksep": "0.3"}
+    widest, depth = _shape(excerpt)
+    # Arrows fan out over a long rank, and run together unless the ranks are well apart.
+    apart = min(5.0, max(0.6, 0.5 * widest / max(1, depth - 1))) if direction == "right" else 0.3
+    spacing = {"nodesep": "0.2", "ranksep": f"{apart + (len(excerpt.arrows) > _MOST_LABELLED):.2f}"}
     rough = _ROUGH if len(excerpt.arrows) > _MOST_POLISHED else {"mclimit": "4"}
-    if len(excerpt.arrows) > _MOST_LABELLED:
-        spacing["ranksep"] = "1.6"
     whole = {"charset": "utf-8", "id": "states", "fontname": FONT, "labeljust": "l", "pad": "0.12"}
     return graphviz.Digraph(
         "states",
@@ -153,16 +165,23 @@ def _restores(arrays: GraphArrays, arrow: Arrow) -> bool:
     return repairs or bool(arrays.up[arrow.target] and not arrays.up[arrow.source])
 
 
-def _add_arrow(dot: graphviz.Digraph, excerpt: Excerpt, arrow: Arrow, moves: MoveLabels | None) -> None:
+def _arrow_lines(arrow: Arrow, moves: MoveLabels) -> tuple[str, ...]:
+    shown, more = arrow.moves[:_MOST_LINES], len(arrow.moves) - _MOST_LINES
+    lines = [f"{shortened(move.label, 30)}: " * bool(move.label) + moves.label(move) for move in shown]
+    return (*lines, *[f"and {more} more"] * (more > 0))
+
+
+def _common_repair(excerpt: Excerpt, texts: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
+    """The label that many repairs, and all of them, share. The legend then gives it once."""
+    repairs = [lines for arrow, lines in zip(excerpt.arrows, texts, strict=True) if _restores(excerpt.arrays, arrow)]
+    return repairs[0] if len(repairs) > 4 and len(set(repairs)) == 1 else ()
+
+
+def _add_arrow(dot: graphviz.Digraph, excerpt: Excerpt, arrow: Arrow, lines: Sequence[str]) -> None:
     style = {"id": f"arrow-{arrow.source + 1}-{arrow.target + 1}"}
     if _restores(excerpt.arrays, arrow):
         style |= {"color": REPAIR, "fontcolor": REPAIR, "style": "dashed"}
-    if moves is not None:
-        lines = [
-            f"{shortened(move.label, 30)}: " * bool(move.label) + moves.label(move)
-            for move in arrow.moves[:_MOST_LINES]
-        ]
-        lines += [f"and {len(arrow.moves) - _MOST_LINES} more"] * (len(arrow.moves) > _MOST_LINES)
+    if lines:
         style["label"] = f"<{'<br/>'.join(markup(f' {line} ') for line in lines)}>"
     ends = [f"s{arrow.source + 1}", f"s{arrow.target + 1}"]
     span = excerpt.ranks[arrow.target] - excerpt.ranks[arrow.source]
@@ -178,13 +197,13 @@ def _state_note(scene: Scene, reading: str) -> str:
     when = "long-run probability" if scene.at is None else f"probability at t = {scene.at:g}"
     parts = [
         reading,
-        f"Under its name is its {when}." if scene.probabilities else "",
+        f"Under a state's name is its {when}." if scene.probabilities else "",
         "A state marked … has transitions that are not drawn." if scene.excerpt.open_ended else "",
     ]
     return " ".join(part for part in parts if part)
 
 
-def _key(excerpt: Excerpt) -> str:
+def _key(excerpt: Excerpt, common_repair: Sequence[str]) -> str:
     cells = [
         f'<td bgcolor="{look.fill}" color="{look.border}" border="1">'
         f"{markup(f' {name} ', size=10, colour=look.text)}</td>"
@@ -194,5 +213,6 @@ def _key(excerpt: Excerpt) -> str:
     if excerpt.arrays.starts:
         cells.append(f'<td border="2" color="{INK}">{markup(" initial ", size=10)}</td>')
     if any(_restores(excerpt.arrays, arrow) for arrow in excerpt.arrows):
-        cells.append(f"<td>{markup('- - -  repair or return to service', size=10, colour=REPAIR)}</td>")
-    return f'<table border="0" cellspacing="3" cellpadding="2" align="left"><tr>{"".join(cells)}</tr></table>'
+        text = "- - -  repair or return to service" + f": {' and '.join(common_repair)}" * bool(common_repair)
+        cells.append(f"<td>{markup(text, size=10, colour=REPAIR)}</td>")
+    return f'<table border="0" cellspacing="4" cellpadding="1"><tr>{"".join(cells)}</tr></table>'

@@ -15,7 +15,7 @@ from statespace.drawing.diagram import Diagram, diagram_format
 from statespace.drawing.style import FONT, INK, MUTED, caption, markup, shortened, table
 from statespace.drawing.wiring import Box, Piece, in_parallel, in_rows, in_series, single
 from statespace.errors import ModelError, listing
-from statespace.expressions import Constant, Expression, Name, Parameter, rewrite
+from statespace.expressions import Constant, Expression, Name, Operation, Parameter, rewrite
 
 __all__ = ["Structured", "draw_structure"]
 
@@ -183,7 +183,7 @@ class _Blocks:
         structure, up = self.system.structure, self.system.up
         if up is not None:
             lead = "No blocks are given" if structure is None else "The blocks do not decide when the system is up"
-            yield f"{lead}. It is up when: {shortened(str(up), 600)}"
+            yield f"{lead}. It is up when: {shortened(_condition(up), 600)}"
         if "k_of_n" in self.kinds:
             yield "k/n: at least k of the n branches must work."
         if "standby" in self.kinds:
@@ -193,6 +193,15 @@ class _Blocks:
         outside = [name for name in self.counts if self.uses.keys().isdisjoint(self.copies(name))]
         if structure is not None and outside:
             yield f"In no block: {listing(shortened(name, 32) for name in outside)}."
+
+
+def _condition(up: Expression) -> str:
+    """The expression, with brackets round its alternatives although ``and`` binds first."""
+    if not (isinstance(up, Operation) and up.operator == "or"):
+        return str(up)
+    return " or ".join(
+        f"({each})" if getattr(each, "operator", "") == "and" else _condition(each) for each in up.children
+    )
 
 
 def _as_dot(piece: Piece) -> graphviz.Graph:

@@ -22,12 +22,14 @@ __all__ = [
     "Look",
     "caption",
     "markup",
+    "packed",
     "probability_text",
     "shortened",
     "table",
 ]
 
-FONT = "Helvetica"
+# These share their widths, so an SVG fits its boxes on any system.
+FONT = "Arial,Liberation Sans,Helvetica,sans-serif"
 INK, MUTED, REPAIR = "#22272e", "#59636e", "#1f62a8"
 
 
@@ -61,6 +63,17 @@ def probability_text(value: float, error: float = 0.0, *, digits: int = 3) -> st
     known = math.ceil(math.log10(value / error)) + 1 if error > value * 1e-12 else 12
     digits = min(nines + digits - 1, known, 12)
     return f"{value:.{digits}g}" if value >= 1e-3 or value == 0 else f"{value:.{digits - 1}e}".replace("e-0", "e-")
+
+
+def packed(entries: Iterable[str], width: int = 100) -> list[str]:
+    """Entries on few lines, none of them split."""
+    lines: list[str] = []
+    for entry in entries:
+        if lines and len(lines[-1]) + len(entry) + 2 <= width:
+            lines[-1] += f"; {entry}"
+        else:
+            lines.append(entry)
+    return lines
 
 
 def markup(text: str, *, size: float | None = None, colour: str | None = None, bold: bool = False) -> str:
