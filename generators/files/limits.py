@@ -1,6 +1,14 @@
 """How much a file may ask of a reader. Each limit lies well above real use."""
 
-__all__ = ["MAX_ALIASED", "MAX_CELLS", "MAX_DATA_BYTES", "MAX_DEPTH", "MAX_MODEL_BYTES", "MAX_UNPACKED_BYTES"]
+__all__ = [
+    "MAX_ALIASED",
+    "MAX_CELLS",
+    "MAX_DATA_BYTES",
+    "MAX_DEPTH",
+    "MAX_MATRIX_STATES",
+    "MAX_MODEL_BYTES",
+    "MAX_UNPACKED_BYTES",
+]
 
 MAX_MODEL_BYTES = 20_000_000
 """The size of a YAML or JSON file."""
@@ -8,11 +16,14 @@ MAX_MODEL_BYTES = 20_000_000
 MAX_DATA_BYTES = 100_000_000
 """The size of a table, a matrix or a graph."""
 
-MAX_UNPACKED_BYTES = 200_000_000
+MAX_UNPACKED_BYTES = 100_000_000
 """The size of a workbook or a MATLAB file once it is unpacked."""
 
-MAX_CELLS = 20_000_000
-"""The cells of a sheet, empty ones included."""
+MAX_CELLS = 10_000_000
+"""The cells of a table, empty ones included."""
+
+MAX_MATRIX_STATES = 5_000_000
+"""The rows that a matrix file may declare."""
 
 MAX_DEPTH = 50
 """Lists, mappings or XML elements inside one another."""

@@ -9,7 +9,7 @@ import yaml
 
 from statespace.errors import ModelError
 from statespace.generators.files.text import tidy
-from statespace.generators.files.tree import MERGE, Node, TreeBuilder
+from statespace.generators.files.tree import MERGE, Node, TreeBuilder, too_deep
 
 __all__ = ["yaml_tree"]
 
@@ -28,6 +28,8 @@ def yaml_tree(text: str, name: str) -> Node:
         for event in yaml.parse(text, _PARSER):
             reader.take(event)
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):
+            raise too_deep() from None
         raise _syntax_fault(error, text, reader.tree) from None
     except (yaml.YAMLError, UnicodeError, OverflowError) as error:
         raise ModelError(f"this is not valid YAML: {str(error).splitlines()[0]}") from None

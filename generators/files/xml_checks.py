@@ -1,0 +1,67 @@
+"""What is asked of XML before a library reads it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from contextlib import suppress
+from typing import NoReturn
+from xml.parsers import expat
+
+from statespace.errors import ModelError
+from statespace.generators.files.limits import MAX_DEPTH
+from statespace.generators.files.tree import too_deep
+
+__all__ = ["count_elements", "refuse_entities"]
+
+
+class _RootReached(Exception):
+    pass
+
+
+def _refuse(*_: object) -> NoReturn:
+    raise ModelError(
+        "its XML has a DOCTYPE, whose entities could reach outside the file or grow without end. Remove it"
+    )
+
+
+def refuse_entities(data: bytes) -> None:
+    """Refuse XML that has a document type, the only place where entities can be declared."""
+
+    def stop(*_: object) -> NoReturn:
+        raise _RootReached
+
+    parser = expat.ParserCreate()
+    parser.StartDoctypeDeclHandler, parser.StartElementHandler = _refuse, stop
+    try:
+        with suppress(_RootReached, expat.ExpatError, LookupError):
+            parser.Parse(data, True)
+    except ModelError:
+        raise
+    except ValueError as error:
+        raise ModelError(f"its XML cannot be read: {error}. Save it as UTF-8") from None
+
+
+def count_elements(text: str, name: str) -> Counter[str]:
+    """How often each element occurs. Faulty XML, a document type and deep nesting are refused."""
+    counts: Counter[str] = Counter()
+    depth = 0
+
+    def start(tag: str, _: object) -> None:
+        nonlocal depth
+        counts[tag.rpartition(":")[2]] += 1
+        if (depth := depth + 1) > MAX_DEPTH:
+            raise too_deep()
+
+    def end(_: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    parser = expat.ParserCreate()
+    parser.StartDoctypeDeclHandler, parser.StartElementHandler, parser.EndElementHandler = _refuse, start, end
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        fault = ModelError(f"this is not valid XML: {expat.ErrorString(error.code)}")
+        fault.origin = f"{name}:{error.lineno}"
+        raise fault from None
+    return counts
