@@ -36,9 +36,6 @@ def _loops() -> Any:
 
 def _few_classes(chain: Chain) -> Indices:
     """The closed classes of a small chain, without the import of SciPy's graph routines."""
-    first = np.arange(chain.size) == 0
-    if chain.reversed.reachable(first).all():
-        return chain.reachable(first).astype(np.int32) - 1
     import networkx as nx
 
     turned = chain.reversed
@@ -174,6 +171,9 @@ class Chain:
     @cached_property
     def classes(self) -> Indices:
         """For each state the number of its closed class, or -1 if it is transient."""
+        first = np.arange(self.size) == 0
+        if self.reversed.reachable(first).all():
+            return self.reachable(first).astype(np.int32) - 1
         if self.is_small:
             return _few_classes(self)
         classes = np.full(self.size, -1, dtype=np.int32)

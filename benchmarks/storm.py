@@ -1,0 +1,293 @@
+"""statespace beside Storm: whole processes, interleaved, with their peak memory.
+
+    python benchmarks/storm.py [--only ROW] [--runs N] [--quick]
+
+Needs stormpy (``pip install stormpy``), and so Linux or macOS. Each process reads a model, builds it and
+prints one number. The exit status is 1 if two answers disagree or a target is missed.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import json
+import math
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+CASES = Path(__file__).resolve().parents[1] / "tests" / "cases"
+AGREEMENT = 2e-6
+
+# Storm's fastest setting that is right on these models.
+STORM = """
+import json, sys, stormpy, stormpy.developer
+path, formula = sys.argv[1:]
+if formula.startswith("P"):
+    environment = stormpy.Environment()
+else:
+    stormpy.developer.set_from_exploded_string(
+        "--lra:detmethod gb --eqsolver gmm++ --gmm++:method bicgstab --gmm++:precond ilu "
+        "--gmm++:precision 1e-9 --lra:precision 1e-9".split()
+    )
+    environment = stormpy.developer.EnvironmentBuilder.build_environment()
+program = stormpy.parse_prism_program(path, prism_compatibility=True)
+properties = stormpy.parse_properties_for_prism_program(formula, program)
+model = stormpy.build_model(program, properties)
+result = stormpy.model_checking(model, properties[0], only_initial_states=True, environment=environment)
+print(json.dumps({"value": result.at(model.initial_states[0])}))
+"""
+FORMULAS = {
+    "unavailability": 'LRA=? ["down"]',
+    "mttf": 'T=? [F "down"]',
+    "unavailability_at": 'P=? [F[1000,1000] "down"]',
+}
+
+CLUSTER = """ctmc
+const int N = {size};
+module cluster
+  left : [0..N] init N;
+  right : [0..N] init N;
+  left_switch : bool init true;
+  right_switch : bool init true;
+  backbone : bool init true;
+  repairer : [0..5] init 0;
+  [] left > 0 -> left / 500 : (left' = left - 1);
+  [] right > 0 -> right / 500 : (right' = right - 1);
+  [] left_switch -> 1 / 4000 : (left_switch' = false);
+  [] right_switch -> 1 / 4000 : (right_switch' = false);
+  [] backbone -> 1 / 5000 : (backbone' = false);
+  [] repairer = 0 & left < N -> 10 : (repairer' = 1);
+  [] repairer = 0 & right < N -> 10 : (repairer' = 2);
+  [] repairer = 0 & !left_switch -> 10 : (repairer' = 3);
+  [] repairer = 0 & !right_switch -> 10 : (repairer' = 4);
+  [] repairer = 0 & !backbone -> 10 : (repairer' = 5);
+  [] repairer = 1 & left < N -> 2 : (left' = left + 1) & (repairer' = 0);
+  [] repairer = 2 & right < N -> 2 : (right' = right + 1) & (repairer' = 0);
+  [] repairer = 3 -> 0.25 : (left_switch' = true) & (repairer' = 0);
+  [] repairer = 4 -> 0.25 : (right_switch' = true) & (repairer' = 0);
+  [] repairer = 5 -> 0.125 : (backbone' = true) & (repairer' = 0);
+endmodule
+label "down" = !((left_switch & left >= N) | (right_switch & right >= N)
+                 | (left_switch & right_switch & backbone & left + right >= N));
+"""
+
+
+def plant_rates(units: int) -> list[tuple[float, ...]]:
+    """Each unit's rates of degrading, failing and being repaired."""
+    rates = [(1e-3 * (1 + 0.1 * i), 2e-3 * (1 + 0.07 * i), 5e-2 * (1 + 0.05 * i)) for i in range(units)]
+    return [tuple(round(rate, 12) for rate in unit) for unit in rates]
+
+
+def plant_json(units: int) -> str:
+    """Different O/D/F units that share two pre-emptive crews; all but two are needed."""
+    components = {
+        f"u{i}": {
+            "wear": {"O -> D": f"exponential(rate={degrade})", "D -> F": f"exponential(rate={fail})"},
+            "repair": {"F -> O": f"exponential(rate={repair})"},
+        }
+        for i, (degrade, fail, repair) in enumerate(plant_rates(units))
+    }
+    crews = {"count": 2, "queue": "preemptive", "members": list(components)}
+    structure = f"k_of_n({units - 2}, {', '.join(components)})"
+    return json.dumps({"components": components, "structure": structure, "policies": [{"crews": crews}]})
+
+
+def plant_prism(units: int) -> str:
+    """The same plant in the PRISM language."""
+    failed = [f"(u{i} = 2 ? 1 : 0)" for i in range(units)]
+    lines = ["ctmc", "module plant", *(f"  u{i} : [0..2] init 0;" for i in range(units))]
+    for i, (degrade, fail, repair) in enumerate(plant_rates(units)):
+        served = f" & {' + '.join(failed[:i])} < 2" if i >= 2 else ""
+        lines += [
+            f"  [] u{i} = 0 -> {degrade} : (u{i}' = 1);",
+            f"  [] u{i} = 1 -> {fail} : (u{i}' = 2);",
+            f"  [] u{i} = 2{served} -> {repair} : (u{i}' = 0);",
+        ]
+    return "\n".join([*lines, "endmodule", f'label "down" = {" + ".join(failed)} > 2;', ""])
+
+
+@dataclass(frozen=True)
+class Run:
+    """A process, or the medians of several."""
+
+    seconds: float
+    megabytes: float
+    printed: dict
+
+    def number(self, key: str) -> float:
+        """A number that it printed."""
+        value = self.printed[key]
+        return value[0] if isinstance(value, list) else value
+
+
+Verdict = tuple[str, float, str, bool]
+"""What was compared, its figure, the target, and whether that is met."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """Two commands, and how their runs are judged."""
+
+    work: str
+    ours: list[str]
+    beside: str
+    theirs: list[str]
+    judge: Callable[[Run, Run], Iterator[Verdict]]
+
+
+def run(command: list[str]) -> Run:
+    """Time a process from start to end."""
+    started = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as process:
+        assert process.stdout is not None
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    seconds = time.perf_counter() - started
+    if process.returncode:
+        sys.exit(f"{' '.join(command[3:])} failed with status {process.returncode}\n{output}")
+    printed = json.loads(output[output.index("{") :]) if output.rstrip().endswith("}") else {}
+    return Run(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024), printed)
+
+
+def medians(row: Row, runs: int) -> list[Run]:
+    """The medians of the two commands, run in turn."""
+    pairs = [(run(row.ours), run(row.theirs)) for _ in range(runs)]
+    return [
+        Run(statistics.median(r.seconds for r in side), statistics.median(r.megabytes for r in side), side[-1].printed)
+        for side in zip(*pairs, strict=True)
+    ]
+
+
+def solve(model: Path, *options: str) -> list[str]:
+    """The command line's ``solve``."""
+    return [sys.executable, "-c", "from statespace.cli import main; main()", "solve", str(model), *options]
+
+
+def against_storm(measure: str, speed: float, memory: float | None) -> Callable[[Run, Run], Iterator[Verdict]]:
+    """Judge by the least speed and the most memory, both relative to Storm's."""
+
+    def judge(ours: Run, storm: Run) -> Iterator[Verdict]:
+        faster, larger = storm.seconds / ours.seconds, ours.megabytes / storm.megabytes
+        yield "speed / Storm's", faster, f">= {speed:.2g}", faster >= speed
+        if memory is not None:
+            yield "memory / Storm's", larger, f"<= {memory:g}", larger <= memory
+        gap = abs(ours.number(measure) / storm.number("value") - 1)
+        yield f"{ours.number(measure):.9g} differs by", gap, f"<= {AGREEMENT:g}", gap <= AGREEMENT
+
+    return judge
+
+
+def scaling(large: Run, small: Run) -> Iterator[Verdict]:
+    """Judge the largest plant by its memory, and by its time per transition."""
+    ratio = (large.seconds / large.number("transitions")) / (small.seconds / small.number("transitions"))
+    yield "time per transition, ratio", ratio, "<= 1.5", ratio <= 1.5
+    yield "memory in GB", large.megabytes / 1000, "< 8", large.megabytes < 8000
+
+
+def start_up(ours: Run, imports: Run) -> Iterator[Verdict]:
+    """Judge a small model by the time that Python takes to import what any solver needs."""
+    ratio = ours.seconds / imports.seconds
+    yield "time / the imports'", ratio, "<= 1.5", ratio <= 1.5
+
+
+def table(folder: Path, quick: bool) -> dict[str, Row]:
+    """Every row by its name, with its model files written to `folder`."""
+    fewer, stations = (5, 8) if quick else (0, 128)
+
+    def written(name: str, text: str) -> Path:
+        (folder / name).write_text(text, encoding="utf-8")
+        return folder / name
+
+    def plant(units: int, measure: str, *options: str) -> list[str]:
+        return solve(written(f"plant-{units}.json", plant_json(units)), "--json", "--measures", measure, *options)
+
+    def plant_row(units: int, measure: str, options: list[str], speed: float, memory: float | None = None) -> Row:
+        storm = [
+            sys.executable,
+            "-c",
+            STORM,
+            str(written(f"plant-{units}.prism", plant_prism(units))),
+            FORMULAS[measure],
+        ]
+        judge = against_storm(measure, speed, memory)
+        return Row(
+            f"plant, n = {units}: {measure} {' '.join(options)}", plant(units, measure, *options), "Storm", storm, judge
+        )
+
+    loose = ["--tolerance", "1e-6"]
+    cluster = written("cluster.prism", CLUSTER.format(size=stations))
+    return {
+        "plant-12": plant_row(12 - fewer, "unavailability", [], 1 / 1.5, 1),
+        "plant-13": plant_row(13 - fewer, "unavailability", loose, 3, 0.5),
+        "plant-13-mttf": plant_row(13 - fewer, "mttf", loose, 2),
+        "plant-13-at": plant_row(13 - fewer, "unavailability_at", ["--at", "1000", *loose], 2),
+        "cluster": Row(
+            f"cluster, N = {stations}: unavailability {' '.join(loose)}",
+            solve(CASES / "cluster.yaml", "--json", "--set", f"N={stations}", "--measures", "unavailability", *loose),
+            "Storm",
+            [sys.executable, "-c", STORM, str(cluster), FORMULAS["unavailability"]],
+            against_storm("unavailability", 1, None),
+        ),
+        "plant-15": Row(
+            f"plant, n = {15 - fewer}: unavailability {' '.join(loose)}",
+            plant(15 - fewer, "unavailability", *loose),
+            f"n = {13 - fewer}",
+            plant(13 - fewer, "unavailability", *loose),
+            scaling,
+        ),
+        "start-up": Row(
+            "the compressor, from start to end",
+            solve(CASES / "compressor.yaml"),
+            "imports",
+            [sys.executable, "-c", "import numpy, networkx, scipy.integrate"],
+            start_up,
+        ),
+    }
+
+
+def report(row: Row, runs: int) -> bool:
+    """Measure a row and print it. Returns whether its targets are met."""
+    ours, theirs = medians(row, runs)
+    print(f"\n{row.work}")
+    for name, side in (("statespace", ours), (row.beside, theirs)):
+        print(f"  {name:<12}{side.seconds:8.2f} s{math.ceil(side.megabytes):8d} MB")
+    verdicts = list(row.judge(ours, theirs))
+    for what, figure, target, met in verdicts:
+        print(f"  {what:<30}{figure:9.3g}   target {target:<10}{'met' if met else 'MISSED'}", flush=True)
+    return all(met for *_, met in verdicts)
+
+
+def main() -> int:
+    """Print the table."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--only", action="append", metavar="ROW", help="measure this row alone; may be repeated")
+    parser.add_argument("--runs", type=int, metavar="N", help="runs of each process (default 5, or 1 with --quick)")
+    parser.add_argument("--quick", action="store_true", help="small models, to see that it runs; targets do not count")
+    options = parser.parse_args()
+    runs = (1 if options.quick else 5) if options.runs is None else options.runs
+    with tempfile.TemporaryDirectory() as folder:
+        rows = table(Path(folder), options.quick)
+        if runs < 1 or not set(options.only or ()) <= rows.keys():
+            parser.error(f"--runs is 1 or more, and the rows are {', '.join(rows)}")
+        chosen = [rows[name] for name in options.only or rows]
+        if any(row.beside == "Storm" for row in chosen) and not importlib.util.find_spec("stormpy"):
+            parser.error("these rows need Storm: pip install stormpy")
+        # Compiled loops are kept on disk after their first use, which is not what is measured.
+        warm_up = Path(folder) / "warm-up.json"
+        warm_up.write_text(plant_json(8 if options.quick else 12), encoding="utf-8")
+        run(solve(warm_up, "--at", "1"))
+        print(f"Medians of {runs} interleaved runs of whole processes, on {os.cpu_count()} cores.")
+        met = [report(row, runs) for row in chosen]
+    return 0 if options.quick or all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
