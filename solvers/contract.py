@@ -87,6 +87,8 @@ class Solution:
 
     extras: ClassVar[tuple[str, ...]] = ()
     """Names of further attributes and methods that the result passes on to the user."""
+    long_run_extras: ClassVar[tuple[str, ...]] = ()
+    """Those of the extras that do not depend on where the system starts."""
     reductions: tuple[str, ...] = ()
     """The ways in which it avoids the whole graph, if it works from a model."""
     absolute_floor: ClassVar[float] = 0.0

@@ -53,7 +53,9 @@ def check_measure(name: str, rewards: Iterable[str] = ()) -> None:
     """Refuse a name that is neither a measure nor one of `rewards`."""
     known = [*MEASURES, *rewards]
     if name not in known:
-        raise ModelError(_AMBIGUOUS[name.lower()]) if str(name).lower() in _AMBIGUOUS else unknown("measure", name, known)
+        raise (
+            ModelError(_AMBIGUOUS[name.lower()]) if str(name).lower() in _AMBIGUOUS else unknown("measure", name, known)
+        )
 
 
 def read_times(times: Any) -> Vector:
@@ -91,7 +93,7 @@ class Measures:
 
     def estimate(self, name: str, times: Vector | None = None, reward: str = "") -> Estimate:
         """A measure at sorted, distinct `times`; for ``rewards`` and ``rewards_by``, the one called `reward`."""
-        self._require_start(name, times)
+        self.require_start(name, long_run=times is None and name != "mttf")
         if name in ("probabilities", "probabilities_at"):
             return self._by_state(name, times)
         if name.endswith(("availability", "availability_at", "reliability_at")):
@@ -100,9 +102,10 @@ class Measures:
             return Estimate(None, None)
         return self._checked(f"{name} ({reward})" if reward else name, self._amount(name, times, reward), times)
 
-    def _require_start(self, name: str, times: Vector | None) -> None:
+    def require_start(self, name: str, *, long_run: bool) -> None:
+        """Refuse what depends on a start that the graph does not name."""
         prepared = self.prepared
-        if prepared and not (prepared.knows_long_run if times is None and name != "mttf" else prepared.knows_start):
+        if prepared and not (prepared.knows_long_run if long_run else prepared.knows_start):
             raise ModelError(
                 f"{name} depends on where the system starts, and the graph does not say. "
                 "Set graph.graph['initial'], or pass initial= to solve"

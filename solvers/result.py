@@ -190,6 +190,11 @@ class Result:
         return self._subject.rewards
 
     @property
+    def test_intervals(self) -> tuple[float, ...]:
+        """The times between the model's proof tests."""
+        return self._subject.test_intervals
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
         """What the model takes for granted: the down states, the crews, the halting, the clocks."""
         return self._subject.heading.assumptions
@@ -231,8 +236,10 @@ class Result:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or hasattr(Result, name):
             raise AttributeError(name)
-        solution = self._leading().open().solution
+        measures = self._leading().open()
+        solution = measures.solution
         if name in solution.extras:
+            measures.require_start(name, long_run=name in solution.long_run_extras)
             return getattr(solution, name)
         try:
             check_measure(name, solution.extras)

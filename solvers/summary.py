@@ -20,7 +20,9 @@ _REDUCTIONS = {
 }
 
 
-def gather(result: Result, measures: Sequence[str] | None, at: Any) -> tuple[dict[str, Any], dict[str, StateSpaceError]]:
+def gather(
+    result: Result, measures: Sequence[str] | None, at: Any
+) -> tuple[dict[str, Any], dict[str, StateSpaceError]]:
     """The times at which each measure was given, and why each of the others was not.
 
     A measure asked for by name must be given. Of the default ones some may be missing, unless the

@@ -41,4 +41,6 @@ def available_memory() -> int:
 def require_memory(needed: float, work: str, options: str) -> None:
     """Refuse `work` if `needed` bytes are not free, and name the `options`."""
     if needed > _ALWAYS_FITS and needed > 0.9 * (free := available_memory()):
-        raise TooLargeError(f"{work} needs about {needed / 1e9:.2g} GB of memory; {free / 1e9:.2g} GB are free. {options}")
+        raise TooLargeError(
+            f"{work} needs about {needed / 1e9:.2g} GB of memory; {free / 1e9:.2g} GB are free. {options}"
+        )

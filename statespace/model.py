@@ -35,3 +35,6 @@ class Model(Protocol):
 
     def generate(self, *, counting: bool = True, max_states: int | None = None) -> StateGraph:
         """The state graph."""
+
+    def explore(self, form: EventForm, *, max_states: int | None = None) -> StateGraph:
+        """The graph of an event form made from this model's."""

@@ -90,15 +90,16 @@ class StateGraph(nx.MultiDiGraph):
         """The transitions, between the numbers of `state_table`."""
         return transition_table(self.arrays, max_rows)
 
-    def _summary(self) -> str:
+    def summary(self) -> str:
+        """Its name and size, in a line."""
         counts = f"{len(self):,} states ({int(self.arrays.up.sum()):,} up), {self.size():,} transitions"
         return f"{printable(self.name)}: {counts}" if self.name else counts
 
     def __repr__(self) -> str:
-        return f"<StateGraph {self._summary()}>"
+        return f"<StateGraph {self.summary()}>"
 
     def __str__(self) -> str:
-        return f"{self._summary()}\n\n{self.state_table(max_rows=_ROWS_PRINTED)}"
+        return f"{self.summary()}\n\n{self.state_table(max_rows=_ROWS_PRINTED)}"
 
     def _repr_html_(self) -> str:
         from statespace.drawing import inline_svg

@@ -54,7 +54,7 @@ def name_state(readings: Sequence[Reading], values: Mapping[str, int], number: i
             bare = 1 if reading.down is None else None
             text = "+".join(label if n == bare else f"{n} {label}" for label, n in tally.items() if n)
         if text != "":
-            texts.append(str(text) if len(readings) == 1 else f"{reading.name}={text}")
+            texts.append(str(text) if len(readings) == 1 and reading.style == "choice" else f"{reading.name}={text}")
     state = State(", ".join(texts))
     state.parts, state.number = parts, number
     return state

@@ -23,15 +23,13 @@ class FirstOf(Law):
     n: Number
     law: Law
     name = "first_of"
+    whole = ("n",)
 
     def __post_init__(self) -> None:
         from statespace.laws.reading import as_law
 
         object.__setattr__(self, "law", as_law(self.law))
         super().__post_init__()
-
-    def check(self) -> None:
-        self.require("n", self.numbers["n"] >= 1 and self.numbers["n"].is_integer(), "a whole number, 1 or more")
 
     @property
     def exponential_rate(self) -> Expression | None:

@@ -58,6 +58,8 @@ class Law(metaclass=_Checked):
     name: ClassVar[str] = ""
     forms: ClassVar[tuple[tuple[str, ...], ...]] = ()
     """The sets of arguments that may be given together, where there is a choice."""
+    whole: ClassVar[tuple[str, ...]] = ()
+    """The arguments that must be whole numbers, 1 or more."""
 
     def __init_subclass__(cls) -> None:
         if cls.__dict__.get("name"):
@@ -68,6 +70,10 @@ class Law(metaclass=_Checked):
             if isinstance(value, str):
                 object.__setattr__(self, key, self.expressions[key])
         if self.is_fixed:
+            for key in self.whole:
+                self.require(
+                    key, self.numbers[key] >= 1 and self.numbers[key].is_integer(), "a whole number, 1 or more"
+                )
             self.check()
 
     def check(self) -> None:
@@ -113,6 +119,12 @@ class Law(metaclass=_Checked):
         """Every expression in it, those of a law inside it too."""
         inner = [value.all_expressions for value in self.arguments.values() if isinstance(value, Law)]
         return sum(inner, tuple(self.expressions.values()))
+
+    @property
+    def whole_parameters(self) -> frozenset[str]:
+        """The parameters behind its whole-number arguments, which have no derivative."""
+        inner = [value.whole_parameters for value in self.arguments.values() if isinstance(value, Law)]
+        return frozenset[str]().union(*inner, *(self.expressions[key].parameters for key in self.whole))
 
     @property
     def is_fixed(self) -> bool:

@@ -227,10 +227,10 @@ class Erlang(_GammaFamily):
     stages: Number
     mean: Number
     name = "erlang"
+    whole = ("stages",)
 
     def check(self) -> None:
-        self.require_positive("stages", "mean")
-        self.require("stages", self.numbers["stages"].is_integer(), "a whole number")
+        self.require_positive("mean")
 
     @property
     def _shape_and_rate(self) -> tuple[Expression, Expression]:

@@ -1,0 +1,62 @@
+"""Components, blocks and policies, and the state graph that they generate."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
+from statespace.generators.compiler.builder import Builder
+from statespace.generators.language.blocks import Block, k_of_n, parallel, series, standby
+from statespace.generators.language.component import Component
+from statespace.generators.language.condition_based import Action, ConditionBased, Stage
+from statespace.generators.language.policy import Phase, Policy
+from statespace.generators.language.rules import Event, Outcome, Rule
+from statespace.generators.policies import (
+    CommonCause,
+    Crews,
+    HaltWhenDown,
+    Opportunistic,
+    Preventive,
+    ProofTest,
+    ReplaceWhenDown,
+)
+from statespace.generators.system import System
+
+if _TYPE_CHECKING:
+    from statespace.generators.files import from_matrix, json_schema, load
+
+_FROM_FILES = ("from_matrix", "json_schema", "load")
+
+__all__ = [
+    "Action",
+    "Block",
+    "Builder",
+    "CommonCause",
+    "Component",
+    "ConditionBased",
+    "Crews",
+    "Event",
+    "HaltWhenDown",
+    "Opportunistic",
+    "Outcome",
+    "Phase",
+    "Policy",
+    "Preventive",
+    "ProofTest",
+    "ReplaceWhenDown",
+    "Rule",
+    "Stage",
+    "System",
+    "from_matrix",
+    "json_schema",
+    "k_of_n",
+    "load",
+    "parallel",
+    "series",
+    "standby",
+]
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _FROM_FILES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(f"{__name__}.files"), name)

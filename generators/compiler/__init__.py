@@ -1,0 +1,59 @@
+"""From a system to its event form.
+
+Counting is optimistic. Every component with a ``count`` starts out counted; whatever meets copies
+that it would tell apart raises `ToldApart`, and the system is compiled again with those listed.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from statespace.errors import located
+from statespace.events import EventForm
+from statespace.generators.compiler.assembly import assemble
+from statespace.generators.compiler.builder import Builder
+from statespace.generators.compiler.members import ToldApart
+from statespace.generators.compiler.rules import add_rule_events
+from statespace.generators.compiler.standby import apply_standby
+from statespace.generators.language.declaration import at
+from statespace.generators.language.policy import Phase
+
+if TYPE_CHECKING:
+    from statespace.generators.system import System
+
+__all__ = ["compile_system", "count_members"]
+
+
+def count_members(system: System) -> int:
+    """The number of components, with every copy."""
+    return sum(member.count for member in Builder(system, listed=frozenset()).members(counted=True))
+
+
+def compile_system(system: System, *, counting: bool) -> EventForm:
+    """The event form, with the copies that nothing tells apart counted if `counting`."""
+    listed = frozenset(() if counting else (component.name for component in system.all_components))
+    while True:
+        try:
+            return _compile(system, Builder(system, listed=listed))
+        except ToldApart as apart:
+            listed |= {apart.group}
+
+
+def _compile(system: System, builder: Builder) -> EventForm:
+    for phase in Phase:
+        if phase == Phase.EVENTS:
+            builder.fix_states()
+            add_rule_events(builder)
+            for name, event in system.events.items():
+                with located(at(system.origin, "events", name), f"event {name!r}"):
+                    builder.add_event(name, event)
+        if phase == Phase.STANDBY:
+            with located(at(system.origin, "structure"), "structure"):
+                apply_standby(builder)
+        for policy in system.policies:
+            if policy.phase == phase:
+                with located(policy.origin, policy.subject):
+                    policy.apply(builder)
+        for task in builder.postponed[phase]:
+            task()
+    return assemble(builder)

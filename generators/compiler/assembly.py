@@ -1,0 +1,153 @@
+"""The finished drafts as an event form."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterable
+
+from statespace.errors import listing, located
+from statespace.events import EventForm, Heading, Reading, Step, TimedEvent
+from statespace.expressions import ONE, ZERO, Expression, Operation, any_of
+from statespace.expressions.tree import TRUTH_OPERATORS
+from statespace.generators.compiler.builder import Builder
+from statespace.generators.compiler.drafts import Draft
+from statespace.generators.compiler.members import Copies
+from statespace.generators.language.declaration import at
+
+__all__ = ["assemble"]
+
+_STEPWISE = TRUTH_OPERATORS | {"floor", "ceil"}
+_CLOCKS = {
+    "keep": "Clocks keep their age while other things happen (clocks: keep).",
+    "restart": "Every clock restarts at every transition (clocks: restart).",
+}
+
+
+def assemble(builder: Builder) -> EventForm:
+    """The event form of everything that the builder holds."""
+    system, members = builder.system, builder.roster.members
+    ageing: dict[str, list[str]] = defaultdict(list)
+    for draft in builder.events:
+        _check_counting(builder, draft)
+        if draft.law.ages:
+            ageing[draft.key].append(draft.name)
+    pruned: dict[Step, Step | None] = {}
+    events = tuple(_event(draft, ageing, pruned) for draft in builder.events)
+    rewards = {}
+    for name, amount in system.rewards.items():
+        with located(at(system.origin, "rewards", name), f"reward {name!r}"):
+            rewards[name] = builder.expression(amount)
+    rewards |= {name: ZERO for event in events for name in event.rewards if name not in rewards}
+    _note_structure(builder, events, rewards.values())
+    read = {name for reading in builder.readings for name in reading.variables}
+    hidden = [each.name for each in builder.variables.values() if each.size > 1 and each.name not in read]
+    counted = any(isinstance(member, Copies) for member in members)
+    return EventForm(
+        tuple(builder.variables.values()),
+        events,
+        builder.up,
+        Heading(system.name, system.time_unit, system.clocks, _assumptions(builder), ("counting",) * counted),
+        (*builder.readings, *(Reading(name, "choice", (name,), ()) for name in hidden if name not in builder.implied)),
+        tuple(builder.start),
+        any_of(member.number_in([member.initial]) < member.count for member in members),
+        rewards,
+        builder.meaning.parameters,
+        builder.premises.held,
+        frozenset(builder.structural),
+    )
+
+
+def _check_counting(builder: Builder, draft: Draft) -> None:
+    """Copies with ages of their own differ, and so do copies whose fixed times would tie."""
+    timed = draft.law.fixed_time is not None and not builder.premises.value(draft.law.fixed_time.equals(0))
+    differ = draft.law.ages and not draft.single and (builder.clocks == "keep" or timed)
+    if isinstance(draft.owner, Copies) and differ:
+        raise draft.owner.told_apart()
+
+
+def _event(draft: Draft, ageing: dict[str, list[str]], pruned: dict[Step, Step | None]) -> TimedEvent:
+    steps = draft.steps
+    for step in steps:
+        if step not in pruned:
+            pruned[step] = _pruned(step, ageing)
+    owner = draft.owner
+    listed = owner is not None and not isinstance(owner, Copies) and draft.arrow is not None
+    return TimedEvent(
+        draft.name,
+        draft.law,
+        tuple(kept for step in steps if (kept := pruned[step]) is not None),
+        draft.enabled if draft.copies is ONE else draft.enabled & (draft.copies > 0),
+        draft.speed,
+        draft.copies,
+        draft.rewards,
+        owner.name if owner else None,
+        draft.kind,
+        draft.label,
+        draft.origin,
+        (owner.variable.name, tuple(owner.numbers[state] for state in draft.sources)) if owner and listed else None,
+    )
+
+
+def _pruned(step: Step, ageing: dict[str, list[str]]) -> Step | None:
+    """The step with only the restarts of clocks that have an age, by their events' names."""
+    if step.when is ZERO:
+        return None
+    branches = [
+        dataclasses.replace(branch, restarts=tuple(name for key in branch.restarts for name in ageing.get(key, ())))
+        for branch in step.branches
+    ]
+    return Step(tuple(branches), step.when)
+
+
+def _note_structure(builder: Builder, events: Iterable[TimedEvent], rewards: Iterable[Expression]) -> None:
+    """Parameters inside a condition, a threshold or an assignment set structure."""
+    pending = [(builder.up, True), *((amount, False) for amount in rewards)]
+    seen_steps: set[Step] = set()
+    for event in events:
+        pending += [(event.enabled, True), (event.copies, True), (event.speed, False)]
+        pending += [(each, False) for each in (*event.law.all_expressions, *event.rewards.values())]
+        for step in event.steps:
+            if step not in seen_steps:
+                seen_steps.add(step)
+                pending.append((step.when, True))
+                pending += [(branch.probability, False) for branch in step.branches]
+                pending += [(value, True) for branch in step.branches for value in branch.assignments.values()]
+    seen = set()
+    while pending:
+        node, decides = item = pending.pop()
+        if node.has_parameters and item not in seen:
+            seen.add(item)
+            decides = decides or (isinstance(node, Operation) and node.operator in _STEPWISE)
+            if decides and node.is_fixed:
+                builder.number(node)
+            else:
+                pending += [(child, decides) for child in node.children]
+
+
+def _assumptions(builder: Builder) -> tuple[str, ...]:
+    system, said = builder.system, builder.assumptions
+    by_states: dict[str, list[str]] = defaultdict(list)
+    for member in builder.roster.members:
+        by_states[listing(member.down) or "none"].append(member.component.name)
+    if len(by_states) == 1:
+        sentences = [f"Down states: {next(iter(by_states))}."]
+    else:
+        groups = [f"{states} ({listing(dict.fromkeys(names), 6)})" for states, names in by_states.items()]
+        sentences = [f"Down states: {'; '.join(groups)}."]
+    if system.up is not None or not system.transitions:
+        condition = f"{system.up} holds" if system.up is not None else f"{builder.structure.root} works"
+        sentences.append(f"The system is up while {condition if len(condition) < 200 else condition[:197] + '...'}.")
+    kinds = {draft.kind for draft in builder.events}
+    if "repair" in kinds:
+        crews = said["crews"]
+        sentences += [*crews[:3], *([f"There are {len(crews) - 3} more pools of crews."] * (len(crews) > 3))]
+        if any(draft.kind == "repair" and draft.owner and "crews" not in draft.owner.roles for draft in builder.events):
+            sentences.append(f"Every {'other ' * bool(crews)}repair starts at once: crews are not limited.")
+    if "wear" in kinds:
+        sentences += said["halting"] or ["Wear goes on while the system is down."]
+    sentences += said["other"]
+    if any(component.condition_based for component in system.all_components):
+        sentences.append("An inspection restarts the wear clock of its stage.")
+    ages = any(draft.law.ages for draft in builder.events)
+    return (*sentences, _CLOCKS[system.clocks] if ages else "Every law is exponential, so clocks have no age.")

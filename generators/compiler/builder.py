@@ -1,0 +1,211 @@
+"""What policies work with: the members, the events so far, and the meaning of names."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from statespace.errors import ModelError, located, unknown
+from statespace.events import Branch, Reading, StateVariable, Step
+from statespace.expressions import ONE, ZERO, Constant, Expression, Number, Variable, all_of, as_expression, before
+from statespace.generators.compiler.drafts import Draft, assign
+from statespace.generators.compiler.meaning import Meaning
+from statespace.generators.compiler.members import Copies, Member
+from statespace.generators.compiler.roster import Roster
+from statespace.generators.compiler.structure import Structure
+from statespace.generators.language.arrows import Arrow
+from statespace.generators.language.declaration import at
+from statespace.generators.language.policy import Phase
+from statespace.generators.language.rules import Event
+from statespace.graph.premises import Premises
+from statespace.laws import Law, as_law
+
+if TYPE_CHECKING:
+    from statespace.generators.system import System
+
+__all__ = ["Builder"]
+
+
+class Builder:
+    """A system on its way to the event form. `Policy.apply` is handed one.
+
+    Attributes
+    ----------
+    events : list of Draft
+        The rules and events so far. A policy may change their ``law``, ``speed`` and effects.
+    clocks : str
+        ``keep`` or ``restart``.
+    start : list of Step
+        Steps that settle a policy's own variables at time 0.
+    """
+
+    def __init__(self, system: System, *, listed: frozenset[str]) -> None:
+        self.system = system
+        self.clocks = system.clocks
+        self.events: list[Draft] = []
+        self.start: list[Step] = []
+        self.variables: dict[str, StateVariable] = {}
+        self.readings: list[Reading] = []
+        self.implied: set[str] = set()
+        """Variables that follow from others, and so stay out of a state's name."""
+        self.assumptions: dict[str, list[str]] = defaultdict(list)
+        self.postponed: dict[Phase, list[Callable[[], None]]] = defaultdict(list)
+        self.premises = Premises()
+        self.structural: set[str] = set()
+        self.roster = Roster()
+        self.structure = Structure(self)
+        self.meaning = Meaning(self)
+        self._taken: dict[str, int] = {}
+        for component in system.all_components:
+            self.roster.add(
+                component, self.whole_number, listed=component.name in listed, by_hand=bool(system.transitions)
+            )
+
+    def fix_states(self) -> None:
+        """Create the members' variables, once no policy can add a state."""
+        with located(at(self.system.origin, "initial"), "initial"):
+            self.roster.start(self.system.initial if isinstance(self.system.initial, dict) else {})
+        self.meaning.check_names()
+        for member in self.roster.members:
+            self.readings.append(member.declare(self.variable))
+            for state, amount in member.capacity.items():
+                with located(at(member.component.origin, "capacity", state), f"{member.name}, capacity"):
+                    member.capacity[member.state(state)] = self.meaning.fixed(amount)
+                    self.premises.is_positive(member.capacity[state], "capacity")
+        self.meaning.knows_states = True
+        self.structure.check()
+
+    @property
+    def up(self) -> Expression:
+        """Whether the system is up."""
+        return self.meaning.up
+
+    def members(self, names: Iterable[str] | None = None, *, counted: bool = False) -> list[Member]:
+        """The members with these names, or all. Copies come one by one, unless the caller copes with `counted` ones."""
+        found = self.roster.members if names is None else [each for name in names for each in self.roster.find(name)]
+        if len(set(found)) < len(found):
+            twice = next(member for place, member in enumerate(found) if member in found[:place])
+            raise ModelError(f"{twice.name!r} is named twice, once through its counted name")
+        if not found:
+            raise ModelError("'members' is empty. Name some, or leave it out to cover all components")
+        for member in found:
+            if isinstance(member, Copies) and not counted:
+                raise member.told_apart()
+        return list(found)
+
+    def expression(self, value: Number) -> Expression:
+        """An expression or its text, with its names resolved."""
+        return self.meaning.resolve(as_expression(value))
+
+    def number(self, value: Number) -> float:
+        """The value of a fixed expression that sets structure, as a count does."""
+        expression = self.meaning.fixed(as_expression(value))
+        self.structural |= expression.parameters
+        return self.premises.value(expression)
+
+    def whole_number(self, value: Number, what: str, low: int, high: int) -> int:
+        """The same for a whole number from `low` to `high`."""
+        number = self.number(value)
+        if abs(number - round(number)) > 1e-9 or not low <= round(number) <= high:
+            raise ModelError(f"{what} must be a whole number from {low:,} to {high:,}; got {number:g}")
+        return round(number)
+
+    def share(self, value: Number, what: str) -> Expression:
+        """A fixed expression whose value lies from 0 to 1."""
+        expression = self.meaning.fixed(as_expression(value))
+        if not self.premises.value((expression >= 0) & (expression <= 1)):
+            raise ModelError(f"{what} must be from 0 to 1; got {expression.value:g}")
+        return expression
+
+    def law(self, value: Any) -> Law:
+        """A law or its text, with its names resolved."""
+        law = as_law(value).rewritten(self.meaning.resolve)
+        if not law.is_fixed and law.name != "exponential":
+            raise ModelError(f"only an exponential's argument may depend on the state, not that of {law.name}")
+        if law.is_fixed and (rate := law.exponential_rate) is not None:
+            rate.value  # noqa: B018 - refuses a rate that is not finite here, where the place is known
+        self.structural |= law.whole_parameters
+        return law
+
+    def unique(self, name: str) -> str:
+        """The name, with a number if it is taken."""
+        self._taken[name] = self._taken.get(name, 0) + 1
+        return name if self._taken[name] == 1 else self.unique(f"{name} #{self._taken[name]}")
+
+    def variable(self, name: str, size: int, initial: int = 0) -> Variable:
+        """A new state variable with values in ``range(size)``; with size 1, scratch that steps set back to 0."""
+        name = self.unique(name)
+        self.variables[name] = StateVariable(name, size, initial)
+        return Variable(name)
+
+    def assume(self, sentence: str, *, topic: str = "other") -> None:
+        """Have printed results say this."""
+        self.assumptions[topic].append(sentence)
+
+    def add_event(self, name: str, event: Event) -> Draft:
+        """Add an event that belongs to no one component."""
+        name = self.unique(name)
+        with located(at(event.origin, "after")):
+            draft = Draft(name, name, self.law(event.after), origin=event.origin)
+        if event.when is not None:
+            with located(at(event.origin, "when")):
+                draft.enabled = all_of([self.expression(event.when)])
+        draft.rewards = self.amounts(event)
+        self.add_effects(draft, event)
+        if event.outcomes:
+            drawn = self.variable("outcome", 1)
+            with located(at(event.origin, "outcomes")):
+                chances = self.distribution([outcome.probability for outcome in event.outcomes])
+            branches = [Branch({drawn.name: Constant(n)}, probability=chance) for n, chance in enumerate(chances)]
+            draft.effects.append(Step(tuple(branches)))
+            for number, outcome in enumerate(event.outcomes):
+                self.add_effects(draft, outcome, drawn.equals(number))
+            draft.effects.append(assign({drawn.name: ZERO}))
+        self.events.append(draft)
+        return draft
+
+    def amounts(self, declaration: Any) -> dict[str, Expression]:
+        """The ``rewards`` of a declaration, resolved."""
+        found = {}
+        for name, amount in declaration.rewards.items():
+            with located(at(declaration.origin, "rewards", name)):
+                found[name] = self.expression(amount)
+        return found
+
+    def distribution(self, probabilities: Sequence[Expression]) -> list[Expression]:
+        """Probabilities resolved, read in the state that an event fires in, and checked if they are fixed."""
+        chances = [before(self.expression(probability)) for probability in probabilities]
+        if chances != [ONE] and all(chance.is_fixed for chance in chances):
+            self.premises.check_distribution(chances)
+        return chances
+
+    def add_effects(self, draft: Draft, declaration: Any, when: Expression = ONE) -> None:
+        """Add the ``set`` of a declaration to an event."""
+        seen: set[Member] = set()
+        for name, changes in declaration.set.items():
+            with located(at(declaration.origin, "set", name)):
+                for member in self.roster.find(name):
+                    if member in seen:
+                        raise ModelError(f"'set' names {member.name!r} twice, once through its counted name")
+                    seen.add(member)
+                    if member is not draft.owner or isinstance(member, Copies):
+                        draft.move(member, changes, when)
+                    elif member.component.count is None:
+                        raise ModelError("'set' is for other components; a rule's arrow moves its own")
+
+    def fitted(self, arrows: Sequence[Arrow], members: Sequence[Member]) -> dict[Member, list[Arrow]]:
+        """For each member that has any, a policy's arrows cut down to the source states that it has."""
+        known = dict.fromkeys(state for member in members for state in member.states)
+        for source in (source for arrow in arrows for source in arrow.sources if source not in known):
+            raise unknown("state of its members", source, known)
+        found: dict[Member, list[Arrow]] = {}
+        for member in members:
+            for arrow in arrows:
+                if sources := tuple(source for source in arrow.sources if source in member.numbers):
+                    found.setdefault(member, []).append(Arrow.between(sources, member.state(arrow.targets[0])))
+        return found
+
+    def replace(self, variants: dict[Draft, list[Draft]]) -> None:
+        """Put variants in place of some events."""
+        self.events[:] = [each for draft in self.events for each in variants.get(draft, [draft])]

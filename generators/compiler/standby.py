@@ -1,0 +1,191 @@
+"""Standby blocks: who runs, how fast spares wear, and whether they start.
+
+Everything is stated in numbers of running copies, which are 0 or 1 for a listed member. Copies are
+counted if their order cannot matter: they have one working state, or they are cold spares that
+wait as new and do not switch back.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from statespace.errors import ModelError
+from statespace.events import Branch, Reading, Step
+from statespace.expressions import ONE, Expression, Variable, before, operation, total, where
+from statespace.generators.compiler.drafts import Draft, assign
+from statespace.generators.compiler.members import Copies, Member
+from statespace.generators.compiler.sums import totals_before
+from statespace.generators.language.blocks import Block
+
+if TYPE_CHECKING:
+    from statespace.generators.compiler.builder import Builder
+
+__all__ = ["Standby", "apply_standby"]
+
+
+def apply_standby(builder: Builder) -> None:
+    """Let every standby block act on the events."""
+    for standby in builder.structure.standbys.values():
+        standby.apply()
+
+
+class Standby:
+    """One standby block."""
+
+    def __init__(self, builder: Builder, block: Block) -> None:
+        self.builder, self.block = builder, block
+        structure = builder.structure
+        self.entries = structure.entries(block)
+        self.need = structure.need(block)
+        self.dormancy = builder.share(block.dormancy, "dormancy")
+        self.start = builder.share(block.start, "start")
+        self.may_not_start = bool(builder.premises.value(self.start < 1))
+        self.place_of = self._claim_members()
+        has_capacity = any(member.capacity for member in self.place_of)
+        self.acts = self.may_not_start or has_capacity or self.dormancy is not ONE
+        self.working = [structure.working(entry) for entry in self.entries]
+        self.first_in_line = [
+            operation("min", working, operation("max", 0, self.need - earlier))
+            for working, earlier in zip(self.working, totals_before(self.working), strict=True)
+        ]
+        # With switching back and sure starts, who runs follows from who works.
+        self.variables: list[Variable] = []
+        if self.acts and (self.may_not_start or not block.switch_back):
+            names = [entry.name if isinstance(entry, Member) else str(entry) for entry in self.entries]
+            sizes = [min(self.need, entry.count if isinstance(entry, Member) else 1) + 1 for entry in self.entries]
+            self.variables = [builder.variable(f"{name} runs", size) for name, size in zip(names, sizes, strict=True)]
+            variables = tuple(variable.name for variable in self.variables)
+            builder.readings.append(Reading(builder.unique("running"), "tally", variables, tuple(names)))
+
+    def _claim_members(self) -> dict[Member, int]:
+        places: dict[Member, int] = {}
+        for place, entry in enumerate(self.entries):
+            if self.may_not_start and (isinstance(entry, Block) or not entry.down):
+                raise ModelError(
+                    f"with 'start' below 1, each member of {self.block} must be a component with a down state"
+                )
+            for member in self.builder.structure.inside(entry):
+                if "standby" in member.roles:
+                    raise ModelError(
+                        f"{member.name!r} is in two standby blocks, or twice in one; it may be in one place only"
+                    )
+                member.roles.add("standby")
+                places[member] = place
+        return places
+
+    def running(self, place: int) -> Expression:
+        """How many copies of an entry run."""
+        return self.variables[place] if self.variables else self.first_in_line[place]
+
+    def running_in(self, place: int, state: str) -> Expression:
+        """How many copies of a member run in one of its working states."""
+        member = self.entries[place]
+        assert isinstance(member, Member)
+        if not isinstance(member, Copies):
+            return self.running(place) * member.number_in([state])
+        if len(member.working_states) > 1 and state != member.initial:
+            return member.number_in([state])
+        return self.running(place) - member.number_in(each for each in member.working_states if each != state)
+
+    def apply(self) -> None:
+        """Slow the spares' wear, and keep track of who runs."""
+        cold = {0: "do not wear", 1: "wear as if they ran"}.get(self.dormancy.value, f"wear at speed {self.dormancy}")  # type: ignore[call-overload]
+        self.builder.assume(f"In {self.block}, spares {cold}.")
+        if not self.acts:
+            return
+        for entry in self.entries:
+            if isinstance(entry, Copies):
+                self._check_counting(entry)
+        variants = {}
+        for draft in self.builder.events:
+            if draft.owner in self.place_of:
+                place = self.place_of[draft.owner]
+                if isinstance(self.entries[place], Copies):
+                    variants[draft] = self._by_role(draft, place)
+                elif draft.kind == "wear":
+                    draft.speed = draft.speed * where(self.running(place) > 0, 1, self.dormancy)
+        self.builder.replace(variants)
+        if self.variables:
+            self._follow_changes()
+
+    def _check_counting(self, group: Copies) -> None:
+        working = set(group.working_states)
+        for draft in self.builder.events:
+            forced = [(source, target) for member, source, target in draft.moved if member is group]
+            moves = draft.moved + draft.own_moves()
+            restores = any(m is group and source in m.down and target in working for m, source, target in moves)
+            stops = any(m in self.place_of and s not in m.down and t in m.down for m, s, t in moves)
+            if restores and stops:
+                raise group.told_apart()
+            if len(working) > 1:
+                own = [(source, target) for _, source, target in draft.own_moves() if draft.owner is group]
+                wears_idle = any(s == group.initial and t != s for s, t in forced + own * (draft.kind != "wear"))
+                enters_worn = any(s not in working and t in working - {group.initial} for s, t in forced + own)
+                if wears_idle or enters_worn or any(s in working and t not in working for s, t in forced):
+                    raise group.told_apart()
+        if len(working) > 1:
+            cold = self.builder.premises.value(self.dormancy.equals(0))
+            as_new = group.initial in working and group.started_in.keys() <= {group.initial, *group.down}
+            if self.block.switch_back or not cold or not as_new:
+                raise group.told_apart()
+        if any(state in working for draft in self._repairs(group) for state in draft.sources):
+            group.roles.add("repaired while in standby")
+
+    def _repairs(self, group: Copies) -> list[Draft]:
+        return [draft for draft in self.builder.events if draft.owner is group and draft.kind == "repair"]
+
+    def _by_role(self, draft: Draft, place: int) -> list[Draft]:
+        """A counted rule, for the copies that run and for those that do not."""
+        group, [source] = self.entries[place], draft.sources
+        assert isinstance(group, Copies)
+        idle_speed = draft.speed * self.dormancy if draft.kind == "wear" else draft.speed
+        if source in group.down:
+            return [draft.variant("", speed=idle_speed)]
+        running = draft.variant("", copies=self.running_in(place, source))
+        if self.variables:
+            variable = self.variables[place]
+            running.on_arrival(lambda target: {variable.name: variable - 1} if target in group.down else {})
+        return [running, draft.variant(" (spare)", copies=draft.copies - running.copies, speed=idle_speed)]
+
+    def _follow_changes(self) -> None:
+        places = range(len(self.entries))
+        stop = assign({each.name: operation("min", each, self.working[p]) for p, each in enumerate(self.variables)})
+        filled = [assign({self.variables[p].name: self.variables[p] + self._wanted(p)}) for p in places]
+        calls = [self._calls(place) if self.may_not_start else [] for place in places]
+        self.builder.start += filled
+        watched = total(self.working).variables
+        for draft in self.builder.events:
+            if watched.isdisjoint(draft.writes):
+                continue
+            moves = draft.moved + draft.own_moves()
+            stops = any(m in self.place_of and source not in m.down and target in m.down for m, source, target in moves)
+            draft.follow_ups.append(stop)
+            for place, entry in enumerate(self.entries):
+                if stops and calls[place] and isinstance(entry, Member):
+                    draft.follow_ups += calls[place]
+                    draft.moved += [(entry, state, entry.down[0]) for state in self._waiting_states(entry)]
+                draft.follow_ups.append(filled[place])
+
+    def _wanted(self, place: int) -> Expression:
+        """How many more copies of an entry should run; negative where it has to make way."""
+        variable = self.variables[place]
+        if self.block.switch_back:
+            return self.first_in_line[place] - variable
+        return operation("min", self.working[place] - variable, self.need - total(self.variables))
+
+    @staticmethod
+    def _waiting_states(member: Member) -> list[str]:
+        several = isinstance(member, Copies) and len(member.working_states) > 1
+        return [member.initial] if several else member.working_states
+
+    def _calls(self, place: int) -> list[Step]:
+        """A draw for each waiting spare of an entry that is called."""
+        member, variable = self.entries[place], self.variables[place]
+        assert isinstance(member, Member)
+        if not member.working_states:
+            return []
+        started = Branch({variable.name: variable + 1}, probability=self.start)
+        stuck = member.moving_one(self._waiting_states(member)[0], member.down[0])
+        failed = Branch(stuck.assignments, stuck.restarts, 1 - self.start)
+        called = (self._wanted(place) > 0) & before(self.working[place] > variable)
+        return [Step((started, failed), called)] * member.count

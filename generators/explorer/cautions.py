@@ -1,0 +1,43 @@
+"""Warnings about a graph that is valid but probably not what was meant."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from statespace.errors import StateSpaceWarning, listing
+from statespace.graph import GraphArrays
+
+__all__ = ["warn_of_oddities"]
+
+_ROWS_AT_ONCE = 1 << 14
+
+
+def _unreached(arrays: GraphArrays) -> list[str]:
+    components = [reading for reading in arrays.states.readings if reading.down is not None]
+    missing = {reading: set(range(len(reading.labels))) for reading in components}
+    for first in range(0, arrays.size, _ROWS_AT_ONCE):
+        columns = arrays.states.columns(slice(first, first + _ROWS_AT_ONCE))
+        for reading, numbers in missing.items():
+            if numbers and reading.style == "choice":
+                numbers -= set(np.unique(columns(reading.variables[0])).tolist())
+            elif numbers:
+                numbers -= {number for number in numbers if columns(reading.variables[number]).any()}
+    return [f"{reading.name}.{reading.labels[number]}" for reading in components for number in sorted(missing[reading])]
+
+
+def warn_of_oddities(arrays: GraphArrays) -> None:
+    """Warn of a component's state that cannot be reached, and of a system that can never fail or work."""
+    messages = []
+    if unreached := _unreached(arrays):
+        states = "states" if len(unreached) > 1 else "state"
+        messages.append(
+            f"the {states} {listing(unreached)} cannot be reached. Check the arrows' spelling, and rates of 0"
+        )
+    if arrays.up.all():
+        messages.append("the system can never fail: no down state can be reached. Check 'down', 'structure' and 'up'")
+    elif not arrays.up.any():
+        messages.append("the system is never up. Check 'down', 'structure' and 'up'")
+    for message in messages:
+        warnings.warn(message, StateSpaceWarning, stacklevel=3)

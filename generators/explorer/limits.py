@@ -1,0 +1,78 @@
+"""Stopping a search that will not fit, with how far it got and what to do."""
+
+from __future__ import annotations
+
+import numbers
+
+from statespace.errors import ModelError, TooLargeError
+from statespace.machine import available_memory
+
+__all__ = ["MAX_STATES", "Limits"]
+
+MAX_STATES = 20_000_000
+
+_STATES_BEFORE_PROJECTING = 100_000
+_FAR_PAST = 30
+_BYTES_BETWEEN_CHECKS = 64 * 2**20
+_OPTIONS = (
+    "Give identical components one 'count', use 'solve', which takes independent parts apart and leaves out "
+    "improbable states, or the solver 'simulation', which needs no graph"
+)
+
+
+class Limits:
+    """Watches one search."""
+
+    def __init__(self, max_states: int | None, possible_codes: int | None) -> None:
+        if max_states is not None and not (isinstance(max_states, numbers.Real) and max_states >= 1):
+            raise ModelError(f"max_states must be 1 or more; got {max_states!r}")
+        self._most = MAX_STATES if max_states is None else min(int(max_states), 2**31 - 2**26)
+        self._projects = max_states is None and (possible_codes is None or possible_codes > MAX_STATES)
+        self._level_ends = [0, 1]
+        self._checked_bytes = 0
+
+    @property
+    def level_end(self) -> int:
+        """The number of the first state that is further from the start than those being expanded."""
+        return self._level_ends[-1]
+
+    def check(self, expanded: int, states: int, edges: int, held_bytes: int) -> None:
+        """Refuse to go on if the graph is, or is about to be, too large."""
+        reached = f"Exploration reached {states:,} states and {edges:,} transitions"
+        if expanded >= self.level_end:
+            self._level_ends.append(states)
+        if states > self._most:
+            raise TooLargeError(
+                f"the state space passes the limit of {self._most:,} states. {reached}. "
+                f"{_OPTIONS}; or raise the limit (--max-states)"
+            )
+        if (
+            self._projects
+            and states > _STATES_BEFORE_PROJECTING
+            and self._projected(expanded, states) > _FAR_PAST * self._most
+        ):
+            raise TooLargeError(
+                f"the state space is heading far past the limit of {self._most:,} states. {reached}, and was still "
+                f"growing fast. {_OPTIONS}; or set a limit yourself (--max-states) to go on regardless"
+            )
+        if held_bytes > self._checked_bytes + _BYTES_BETWEEN_CHECKS:
+            self._checked_bytes = held_bytes
+            # Solving needs about as much again as the graph.
+            if (free := available_memory()) < held_bytes + 4 * _BYTES_BETWEEN_CHECKS:
+                raise TooLargeError(
+                    f"the state space will not fit in memory. {reached}, in {held_bytes / 1e9:.2g} GB, "
+                    f"with {free / 1e9:.2g} GB left to solve it in. {_OPTIONS}"
+                )
+
+    def _projected(self, expanded: int, states: int) -> float:
+        """A low guess of the final size: the growth from level to level goes on falling as it last fell."""
+        ends = self._level_ends
+        if len(ends) < 5 or expanded != ends[-2]:
+            return states
+        older, old, size = (float(ends[place] - ends[place - 1]) for place in (-3, -2, -1))
+        growth, projected = size / old, float(states)
+        fall = max(old / older - growth, growth / 20)
+        while (growth := growth - fall) > 0 and size >= 1 and projected < 1e30:
+            size *= growth
+            projected += size
+        return projected

@@ -1,0 +1,156 @@
+"""Blocks, which say when a system works."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from statespace.errors import ModelError, unknown
+from statespace.expressions import ONE, ZERO, Call, Expression, Name, Number, as_expression, parse
+from statespace.expressions.parser import is_name
+from statespace.generators.language.component import Component
+from statespace.generators.language.declaration import Kind, shown
+from statespace.generators.language.kinds import FLAG, NAME
+
+__all__ = ["BLOCK", "Block", "k_of_n", "parallel", "series", "standby"]
+
+_STANDBY_DEFAULTS = {"need": ONE, "dormancy": ZERO, "start": ONE, "switch_back": True}
+
+
+@dataclass(frozen=True, repr=False)
+class Block:
+    """Members, of which some must work. Make one with `series`, `parallel`, `k_of_n` or `standby`.
+
+    Attributes
+    ----------
+    kind : str
+        The name of the function that made it.
+    members : tuple of str or Block
+        Names of components, counted names, and other blocks.
+    need : Expression or None
+        How many members must work; None for all.
+    components : tuple of Component
+        Those that were given as objects, here or in a block inside.
+    """
+
+    kind: str
+    members: tuple[str | Block, ...]
+    need: Expression | None = None
+    dormancy: Expression = ONE
+    start: Expression = ONE
+    switch_back: bool = True
+    components: tuple[Component, ...] = field(default=(), compare=False)
+
+    def blocks(self) -> Iterator[Block]:
+        """This block and every block inside it."""
+        yield self
+        for member in self.members:
+            if isinstance(member, Block):
+                yield from member.blocks()
+
+    def names(self) -> list[str]:
+        """The names in it, each once."""
+        inner = (member.names() if isinstance(member, Block) else [member] for member in self.members)
+        return list(dict.fromkeys(name for names in inner for name in names))
+
+    def __str__(self) -> str:
+        parts = [str(self.need)] if self.kind == "k_of_n" else []
+        parts += map(str, self.members)
+        for word, default in _STANDBY_DEFAULTS.items() if self.kind == "standby" else ():
+            if (value := getattr(self, word)) is not default:
+                parts.append(f"{word}={'false' if value is False else value}")
+        return f"{self.kind}({', '.join(parts)})"
+
+    __repr__ = __str__
+
+
+def _block(kind: str, given: tuple[Any, ...], **settings: Any) -> Block:
+    members: list[str | Block] = []
+    components: list[Component] = []
+    for member in (each for item in given for each in (item if isinstance(item, list | tuple) else [item])):
+        if not isinstance(member, Block | Component | str):
+            raise ModelError(f"{kind} takes components, their names and other blocks; got {shown(member)}")
+        members.append(member if isinstance(member, Block) else NAME.convert(member, None))
+        components += member.components if isinstance(member, Block) else [member] * isinstance(member, Component)
+    if not members:
+        raise ModelError(f"{kind} needs at least one member")
+    return Block(kind, tuple(members), components=tuple(components), **settings)
+
+
+def series(*members: Component | Block | str) -> Block:
+    """Works while all of its members do."""
+    return _block("series", members)
+
+
+def parallel(*members: Component | Block | str) -> Block:
+    """Works while any of its members does."""
+    return _block("parallel", members, need=ONE)
+
+
+def k_of_n(k: Number, *members: Component | Block | str) -> Block:
+    """Works while at least `k` of its members do."""
+    if isinstance(k, Component | Block):
+        raise ModelError("k_of_n takes k first, as in k_of_n(2, A, B, C)")
+    return _block("k_of_n", members, need=as_expression(k))
+
+
+def standby(
+    *members: Component | Block | str,
+    need: Number = 1,
+    dormancy: Number = 0,
+    start: Number = 1,
+    switch_back: bool = True,
+) -> Block:
+    """Works while `need` members do. The first `need` working members run, and the others are spares.
+
+    Parameters
+    ----------
+    need : int, default 1
+    dormancy : float, default 0
+        The speed of a spare's wear: 0 is cold, 1 hot.
+    start : float, default 1
+        The chance that a waiting spare starts when it is called. Otherwise it enters its first down state.
+    switch_back : bool, default True
+        If false, a running member runs until it goes down, and a repaired one becomes a spare.
+    """
+    numbers = {"need": as_expression(need), "dormancy": as_expression(dormancy), "start": as_expression(start)}
+    return _block("standby", members, **numbers, switch_back=FLAG.convert(switch_back, None))
+
+
+_BUILDERS: dict[str, Any] = {"series": series, "parallel": parallel, "k_of_n": k_of_n, "standby": standby}
+
+
+def _from_syntax(node: Expression) -> Block | str:
+    if isinstance(node, Name):
+        return node.name
+    if not isinstance(node, Call):
+        raise ModelError(f"'{str(node)[:80]}' is no component and no block. A condition belongs under 'up'")
+    kind = node.name.lower()
+    if kind not in _BUILDERS:
+        raise unknown("block", node.name, _BUILDERS)
+    members, settings = list(node.positional), dict[str, Any](node.keywords)
+    first = []
+    if kind == "k_of_n":
+        if "k" not in settings and not members:
+            raise ModelError("k_of_n takes k first, as in k_of_n(2, A, B, C)")
+        first = [settings.pop("k") if "k" in settings else members.pop(0)]
+    for word in settings:
+        if kind != "standby":
+            raise ModelError(f"{kind} has no setting {word!r}; only standby has settings")
+        if word not in _STANDBY_DEFAULTS:
+            raise unknown("standby setting", word, _STANDBY_DEFAULTS)
+    if "switch_back" in settings:
+        settings["switch_back"] = str(settings["switch_back"])
+    return _BUILDERS[kind](*first, *map(_from_syntax, members), **settings)
+
+
+def _as_block(value: Any, _: str | None) -> Block:
+    if isinstance(value, str) and not is_name(value.strip()):
+        value = _from_syntax(parse(value, calls=True))
+    if not isinstance(value, Block | Component | str):
+        raise ModelError(f"expected a block, such as series(A, B); got {shown(value)}")
+    return value if isinstance(value, Block) else series(value)
+
+
+BLOCK = Kind("block", _as_block)

@@ -1,0 +1,71 @@
+"""A component: its states and the rules that move it between them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from statespace.errors import ModelError
+from statespace.generators.language.condition_based import ConditionBased
+from statespace.generators.language.declaration import Declaration, Frozen, key
+from statespace.generators.language.kinds import NAME, NAMES, NUMBER, mapping_of, nested
+from statespace.generators.language.rules import RULES
+
+__all__ = ["Component"]
+
+
+@dataclass(frozen=True)
+class Component(Declaration):
+    """A part of the system, with any states.
+
+    Each section of rules maps an arrow to a law, a `Rule`, or a list of those (competing causes).
+
+    Parameters
+    ----------
+    name : str
+    wear : mapping
+        Rules that pause while the component is halted and slow down while it is a spare.
+    repair : mapping
+        Rules that need a crew, where a `Crews` policy covers the component.
+    timers : mapping
+        Rules that neither halting, standby nor crews affect.
+    down : list of str, default ["F"]
+        The states in which it does not work.
+    initial : str, optional
+        By default the first of `states`, else ``O``.
+    states : list of str, optional
+        All state names; needed only for states that no rule names.
+    count : int, optional
+        Identical copies: ``pump`` with count 3 is ``pump1``, ``pump2``, ``pump3``.
+    capacity : mapping, optional
+        What it delivers in each state; 0 in down states.
+    condition_based : ConditionBased, optional
+        In place of rules.
+
+    Examples
+    --------
+    >>> Component("pump", wear={"O -> F": "weibull(shape=2, scale=900)"}, repair={"F -> O": "exponential(mean=8)"}).name
+    'pump'
+    """
+
+    name: str = key(NAME, "Its name.", positional=True)
+    wear: Mapping[Any, Any] = key(RULES, "Rules that pause while it is halted and slow while it is a spare.", Frozen())
+    repair: Mapping[Any, Any] = key(RULES, "Rules that need a crew, where a crews policy covers it.", Frozen())
+    timers: Mapping[Any, Any] = key(RULES, "Rules that neither halting, standby nor crews affect.", Frozen())
+    down: Any = key(NAMES, "The states in which it does not work; [F] by default.", None)
+    initial: Any = key(NAME, "The state that it starts in; the first of states, else O.", None)
+    states: Any = key(NAMES, "All state names, in order.", None)
+    count: Any = key(NUMBER, "The number of identical copies.", None)
+    capacity: Any = key(mapping_of(NUMBER, called="capacity of"), "What it delivers in each state.", None)
+    condition_based: Any = key(nested(ConditionBased), "In place of rules: inspected stages of wear.", None)
+
+    @property
+    def subject(self) -> str:
+        return str(self.name)[:80]
+
+    def check(self) -> None:
+        if self.condition_based is not None:
+            for word in ("wear", "repair", "timers", "down", "states"):
+                if getattr(self, word) not in (None, {}):
+                    raise ModelError(f"condition_based stands in place of {word!r}; give one of them")

@@ -1,0 +1,11 @@
+"""The policies that come with the library, one a module."""
+
+from statespace.generators.policies.common_cause import CommonCause
+from statespace.generators.policies.crews import Crews
+from statespace.generators.policies.halt_when_down import HaltWhenDown
+from statespace.generators.policies.opportunistic import Opportunistic
+from statespace.generators.policies.preventive import Preventive
+from statespace.generators.policies.proof_test import ProofTest
+from statespace.generators.policies.replace_when_down import ReplaceWhenDown
+
+__all__ = ["CommonCause", "Crews", "HaltWhenDown", "Opportunistic", "Preventive", "ProofTest", "ReplaceWhenDown"]

@@ -1,0 +1,84 @@
+"""Those who need crews: a listed member, or the counted copies that are in one state."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from statespace.expressions import ONE, Expression, any_of, where
+from statespace.generators.compiler.builder import Builder
+from statespace.generators.compiler.drafts import Draft
+from statespace.generators.compiler.members import Copies, Member
+
+__all__ = ["Customer", "check_counting", "customers_of"]
+
+
+@dataclass(eq=False)
+class Customer:
+    """`need` is how many crews it could use. `state` is None for a listed member."""
+
+    member: Member
+    state: str | None
+    need: Expression
+    repairs: list[Draft]
+
+    @property
+    def name(self) -> str:
+        """What a state's name calls it."""
+        return self.member.name if self.state is None else f"{self.member.name}.{self.state}"
+
+    def serve(self, served: Expression) -> None:
+        """Let its repairs run only with a crew; `served` is how many it has."""
+        for repair in self.repairs:
+            if self.state is None:
+                repair.pause_unless(served)
+            else:
+                repair.copies = served
+
+
+def _can_fire(builder: Builder, repair: Draft) -> bool:
+    """A rate of 0 removes a rule, so that it holds up no crew."""
+    rate = repair.law.exponential_rate
+    return rate is None or not rate.is_fixed or builder.premises.is_positive(rate, "rate")
+
+
+def customers_of(builder: Builder, members: list[Member]) -> list[Customer]:
+    """The customers among these members, in their order."""
+    repairs: dict[Member | None, list[Draft]] = defaultdict(list)
+    for draft in builder.events:
+        if draft.kind == "repair" and _can_fire(builder, draft):
+            repairs[draft.owner].append(draft)
+    customers = []
+    for member in members:
+        if isinstance(member, Copies):
+            for state in member.states:
+                if own := [repair for repair in repairs[member] if state in repair.sources]:
+                    need = where(any_of(repair.when for repair in own), member.number_in([state]), 0)
+                    customers.append(Customer(member, state, need, own))
+        elif own := repairs[member]:
+            customers.append(Customer(member, None, any_of(repair.enabled & repair.when for repair in own), own))
+    return customers
+
+
+def check_counting(builder: Builder, customers: list[Customer], crews: int, queue: str) -> None:
+    """List the copies whose numbers in the queue would depend on which copy is which."""
+    for group in dict.fromkeys(each.member for each in customers):
+        if not isinstance(group, Copies):
+            continue
+        own = [each for each in customers if each.member is group]
+        needy = {each.state for each in own}
+        conditional = any(repair.when is not ONE for each in own for repair in each.repairs)
+        ranked_by_number = queue != "fifo" or conditional or len(needy & group.started_in.keys()) > 1
+        if (len(needy) > 1 and ranked_by_number) or "repaired while in standby" in group.roles:
+            raise group.told_apart()
+        for draft in builder.events:
+            forced = [(source, target) for member, source, target in draft.moved if member is group]
+            arriving = {target for _, target in forced} | {t for member, _, t in draft.own_moves() if member is group}
+            leaving = any(source in needy for source, _ in forced)
+            if forced and (len(arriving & needy) > 1 or (leaving and arriving & needy)):
+                raise group.told_apart()
+        leaves_unserved = any(d.owner is group and d.kind != "repair" and d.sources[0] in needy for d in builder.events)
+        # One crew that never puts a job down has one repair under way, so that one age is all there is.
+        if crews == 1 and queue != "preemptive" and not conditional and not leaves_unserved:
+            for repair in (repair for each in own for repair in each.repairs):
+                repair.single = True

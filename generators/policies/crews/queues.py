@@ -1,0 +1,195 @@
+"""The queues that have a memory: who has a crew and, for fifo, the order of those who wait.
+
+After an event, those who no longer need a crew leave, then free crews go to those who wait, and
+then newcomers join. The order among those being served is not kept, since nothing depends on it.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+from statespace.events import Reading, Step
+from statespace.expressions import ZERO, Constant, Expression, operation, total, where
+from statespace.generators.compiler.builder import Builder
+from statespace.generators.compiler.drafts import Draft, assign
+from statespace.generators.policies.crews.customers import Customer
+
+__all__ = ["FifoQueue", "PriorityQueue"]
+
+
+class _Queue:
+    def __init__(self, builder: Builder, customers: list[Customer], crews: int) -> None:
+        self.builder, self.customers, self.crews = builder, customers, crews
+        self.served = {
+            each: builder.variable(f"{each.name} served", min(crews, each.member.count) + 1) for each in customers
+        }
+        self.busy = builder.variable("crews busy", crews + 1)
+        self.counted = {(each.member, each.state): each for each in customers if each.state is not None}
+        self.names = tuple(each.name for each in customers)
+        builder.implied.add(self.busy.name)
+        variables = tuple(variable.name for variable in self.served.values())
+        builder.readings.append(Reading(builder.unique("repairing"), "tally", variables, self.names))
+        self.releases = {each: self._release(each) for each in customers}
+
+    def apply(self) -> None:
+        """Tie repairs to crews, and have every event bring the queue up to date."""
+        for customer in self.customers:
+            customer.serve(self.served[customer])
+        self.builder.replace({draft: self._by_role(draft) for draft in self.builder.events if self._customer(draft)})
+        watchers: dict[str, set[int]] = defaultdict(set)
+        for place, customer in enumerate(self.customers):
+            for name in customer.need.variables:
+                watchers[name].add(place)
+        for draft in self.builder.events:
+            if places := sorted({place for name in draft.writes for place in watchers.get(name, ())}):
+                draft.follow_ups += self.update(draft, [self.customers[place] for place in places])
+        self.builder.start += self.admit(self.customers)
+
+    def _customer(self, draft: Draft) -> Customer | None:
+        """The counted customer whose state a rule leaves."""
+        return self.counted.get((draft.owner, draft.sources[0])) if draft.owner and draft.sources else None
+
+    def _by_role(self, draft: Draft) -> list[Draft]:
+        """A counted rule, for a copy that has a crew and for one that waits."""
+        customer = self._customer(draft)
+        assert customer is not None
+        served = self.served[customer]
+
+        def keeps_or_frees_crew(target: str) -> Mapping[str, Expression]:
+            onward = self.counted.get((customer.member, target))
+            if onward is None:
+                return {served.name: served - 1, self.busy.name: self.busy - 1}
+            return (
+                {}
+                if onward is customer
+                else {served.name: served - 1, self.served[onward].name: self.served[onward] + 1}
+            )
+
+        with_crew = draft.variant("", copies=served)
+        with_crew.on_arrival(keeps_or_frees_crew)
+        return [with_crew] if draft in customer.repairs else [with_crew, *self.without_crew(draft, customer)]
+
+    def _release(self, customer: Customer) -> Step:
+        served = self.served[customer]
+        return assign(
+            {served.name: customer.need, self.busy.name: self.busy - served + customer.need}, served > customer.need
+        )
+
+    def without_crew(self, draft: Draft, customer: Customer) -> list[Draft]:
+        raise NotImplementedError
+
+    def update(self, draft: Draft, affected: list[Customer]) -> list[Step]:
+        raise NotImplementedError
+
+    def admit(self, customers: list[Customer]) -> list[Step]:
+        raise NotImplementedError
+
+
+class PriorityQueue(_Queue):
+    """A free crew goes to the first in rank who needs one."""
+
+    def __init__(self, builder: Builder, customers: list[Customer], crews: int) -> None:
+        super().__init__(builder, customers, crews)
+        self._admissions = []
+        for customer, served in self.served.items():
+            taken = operation("min", customer.need - served, crews - self.busy)
+            self._admissions.append(assign({served.name: served + taken, self.busy.name: self.busy + taken}, taken > 0))
+
+    def without_crew(self, draft: Draft, customer: Customer) -> list[Draft]:
+        return [draft.variant(" (waiting)", copies=draft.copies - self.served[customer])]
+
+    def update(self, draft: Draft, affected: list[Customer]) -> list[Step]:
+        return [*(self.releases[each] for each in affected), *self._admissions]
+
+    def admit(self, customers: list[Customer]) -> list[Step]:
+        return self._admissions
+
+
+class FifoQueue(_Queue):
+    """A free crew goes to the one who has waited longest. Each place in the line holds a customer's code."""
+
+    def __init__(self, builder: Builder, customers: list[Customer], crews: int) -> None:
+        super().__init__(builder, customers, crews)
+        length = sum(member.count for member in {each.member for each in customers}) - crews
+        self.codes = {each: Constant(place) for place, each in enumerate(customers, start=1)}
+        self.line = [builder.variable(f"place {place + 1}", len(customers) + 1) for place in range(length)]
+        self.waiting = {
+            each: builder.variable(f"{each.name} waiting", min(length, each.member.count) + 1) for each in customers
+        }
+        builder.implied.update(variable.name for variable in self.waiting.values())
+        builder.readings.append(Reading(builder.unique("queue"), "line", tuple(p.name for p in self.line), self.names))
+        # Scratch variables pass a customer to steps that all customers share, which keeps the form small.
+        self.who, self.gap, self.many = (builder.variable(name, 1) for name in ("who", "gap", "many"))
+        self._shared_steps()
+        self._leave = {each: self._leaving(each) for each in customers}
+        self._join = {each: self._joining(each) for each in customers}
+
+    def _shared_steps(self) -> None:
+        line, who, gap, many = self.line, self.who, self.gap, self.many
+        places = list(enumerate(zip(line, [*line[1:], ZERO], strict=True), start=1))
+        last_place = operation("max", *(where(place.equals(who), number, 0) for number, (place, _) in places))
+        self._find = assign({gap.name: last_place, who.name: ZERO}, who > 0)
+        moved_up = {place.name: where(gap <= number, behind, place) for number, (place, behind) in places}
+        self._close_gap = assign({**moved_up, gap.name: ZERO}, gap > 0)
+        end = total(place > 0 for place in line) + many
+        joined = {place.name: where(place.equals(0) & (end >= number), who, place) for number, (place, _) in places}
+        self._append = assign({**joined, who.name: ZERO, many.name: ZERO}, many > 0)
+        promoted: dict[str, Expression] = {place.name: behind for _, (place, behind) in places}
+        for each, code in self.codes.items():
+            promoted[self.served[each].name] = self.served[each] + line[0].equals(code)
+            promoted[self.waiting[each].name] = self.waiting[each] - line[0].equals(code)
+        self._promote = assign({**promoted, self.busy.name: self.busy + 1}, (self.busy < self.crews) & (line[0] > 0))
+
+    def _leaving(self, customer: Customer) -> list[Step]:
+        waiting = self.waiting[customer]
+        gone = self.served[customer] + waiting > customer.need
+        return [
+            assign({waiting.name: waiting - 1, self.who.name: self.codes[customer]}, gone),
+            self._find,
+            self._close_gap,
+        ]
+
+    def _joining(self, customer: Customer) -> list[Step]:
+        served, waiting = self.served[customer], self.waiting[customer]
+        new = customer.need - served - waiting
+        taken = operation("min", new, self.crews - self.busy)
+        changes = {
+            served.name: served + taken,
+            self.busy.name: self.busy + taken,
+            waiting.name: waiting + new - taken,
+            self.who.name: where(new > taken, self.codes[customer], 0),
+            self.many.name: new - taken,
+        }
+        return [assign(changes, new > 0), self._append]
+
+    def without_crew(self, draft: Draft, customer: Customer) -> list[Draft]:
+        waiting, variants = self.waiting[customer], []
+        for number, place in enumerate(self.line, start=1):
+
+            def keeps_or_leaves_place(
+                target: str, name: str = place.name, number: int = number
+            ) -> dict[str, Expression]:
+                onward = self.counted.get((customer.member, target))
+                if onward is None:
+                    return {waiting.name: waiting - 1, self.gap.name: Constant(number)}
+                moved = {waiting.name: waiting - 1, self.waiting[onward].name: self.waiting[onward] + 1}
+                return {} if onward is customer else {**moved, name: self.codes[onward]}
+
+            variant = draft.variant(f" (place {number})", copies=place.equals(self.codes[customer]))
+            variant.on_arrival(keeps_or_leaves_place)
+            variant.follow_ups.append(self._close_gap)
+            variants.append(variant)
+        return variants
+
+    def update(self, draft: Draft, affected: list[Customer]) -> list[Step]:
+        steps, freed = [], int(self._customer(draft) is not None)
+        for each in affected:
+            emptied = any(member is each.member and source == each.state for member, source, _ in draft.moved)
+            if each.state is None or emptied or len(each.need.variables) > 1:
+                steps += [self.releases[each], *self._leave[each] * min(each.member.count, len(self.line))]
+                freed += each.member.count
+        return [*steps, *[self._promote] * min(self.crews, freed), *self.admit(affected)]
+
+    def admit(self, customers: list[Customer]) -> list[Step]:
+        return [step for each in customers for step in self._join[each]]

@@ -1,0 +1,31 @@
+"""Nothing wears while it stands still."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from statespace.generators.compiler.builder import Builder
+from statespace.generators.language.blocks import BLOCK
+from statespace.generators.language.declaration import key
+from statespace.generators.language.policy import Phase, Policy
+
+__all__ = ["HaltWhenDown"]
+
+
+@dataclass(frozen=True)
+class HaltWhenDown(Policy):
+    """Wear pauses while the system is down; with `block`, that block's wear while the block is down."""
+
+    block: Any = key(BLOCK, "Pause only this block's wear, while this block is down.", None)
+    keyword = "halt_when_down"
+    phase = Phase.PAUSES
+
+    def apply(self, builder: Builder) -> None:
+        runs = builder.up if self.block is None else builder.structure.works(self.block)
+        halted = None if self.block is None else set(builder.structure.inside(self.block))
+        for event in builder.events:
+            if event.kind == "wear" and (halted is None or event.owner in halted):
+                event.pause_unless(runs)
+        scope = "Wear pauses while the system" if self.block is None else f"Wear in {self.block} pauses while it"
+        builder.assume(f"{scope} is down.", topic="halting")

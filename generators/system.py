@@ -1,0 +1,236 @@
+"""The system: components, structure and policies, and the ways from it to a graph."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from statespace.errors import ModelError, located, unknown
+from statespace.events import Clocks, EventForm
+from statespace.expressions import Expression, Parameter, as_expression, walk
+from statespace.generators.compiler import compile_system, count_members
+from statespace.generators.compiler.parameters import resolve_parameters
+from statespace.generators.explorer import explore
+from statespace.generators.explorer.cautions import warn_of_oddities
+from statespace.generators.language.blocks import BLOCK
+from statespace.generators.language.component import Component
+from statespace.generators.language.declaration import Declaration, Frozen, Kind, at, expressions_in, key
+from statespace.generators.language.kinds import AMOUNTS, NAME, NAMES, NUMBER, TEXT, choice, list_of, mapping_of, nested
+from statespace.generators.language.policy import POLICY
+from statespace.generators.language.rules import RULES, Event
+from statespace.graph import StateGraph
+from statespace.table import Table
+
+__all__ = ["DIAGRAM_NAME", "System"]
+
+DIAGRAM_NAME = "system"
+"""The one component that a diagram drawn by hand is read as."""
+
+# Compiling finds a model's faults at once, but is put off where crew queues could make it slow.
+_MOST_CHECKED_AT_ONCE = 200
+
+
+def _components(value: Any, origin: str | None) -> tuple[Component, ...]:
+    if not isinstance(value, Mapping):
+        found = list_of(Kind("declaration", lambda each, _: each)).convert(value, origin)
+        if not all(isinstance(each, Component) for each in found):
+            raise ModelError("components are given by name: 'pump:', with its keys indented below")
+        return found
+    found = []
+    for name, each in value.items():
+        with located(at(origin, name), str(name)[:80]):
+            given = isinstance(each, Component)
+            found.append(
+                dataclasses.replace(each, name=name)
+                if given
+                else Component.from_mapping(each, at(origin, name), name=name)
+            )
+    return tuple(found)
+
+
+@dataclass(frozen=True, repr=False)
+class System(Declaration):
+    """A repairable system. It is an immutable value, with the same words as a model file.
+
+    Parameters
+    ----------
+    structure : Block, Component or str, optional
+        When the system is up; by default the series of all components.
+    components : list of Component
+        Needed for those that `structure` does not hold as objects.
+    up : expression, optional
+        When the system is up; it decides over `structure`, whose standby blocks still act.
+    policies : list of Policy
+    events : mapping of str to Event
+    rewards : mapping of str to expression
+        Amounts per unit of time in a state.
+    parameters : mapping of str to number or expression
+        Every `Parameter` found in the model is added to these.
+    clocks : {"keep", "restart"}
+        Whether a clock keeps its age while other things happen.
+    name, time_unit : str
+        Labels for tables, plots and diagrams.
+    transitions, down, initial
+        In place of components: a diagram drawn by hand, read as the timers of one component, ``system``.
+    """
+
+    structure: Any = key(BLOCK, "When the system is up, as a block.", None, positional=True)
+    name: str = key(TEXT, "A label for tables, plots and diagrams.", "")
+    time_unit: str = key(TEXT, "The unit of every time and rate, as a label.", "")
+    clocks: Clocks = key(choice("keep", "restart"), "Whether clocks keep their age across transitions.", "keep")
+    parameters: Mapping[str, Any] = key(mapping_of(NUMBER, called="parameter"), "Numbers by name.", Frozen())
+    components: Any = key(Kind("components", _components, Component), "The components, by name.", ())
+    up: Any = key(NUMBER, "When the system is up, as an expression.", None)
+    policies: Any = key(list_of(POLICY), "How the system is operated and maintained.", ())
+    events: Mapping[str, Any] = key(mapping_of(nested(Event), called="event"), "Events by name.", Frozen())
+    rewards: Mapping[str, Any] = key(AMOUNTS, "Amounts per unit of time in a state.", Frozen())
+    transitions: Mapping[Any, Any] = key(RULES, "In place of components: a diagram drawn by hand.", Frozen())
+    down: Any = key(NAMES, "The down states of a diagram drawn by hand.", None)
+    initial: Any = key(
+        Kind(
+            "initial",
+            lambda value, origin: (mapping_of(NAME) if isinstance(value, Mapping) else NAME).convert(value, origin),
+        ),
+        "The first state of a diagram drawn by hand, or the states that some components start in this time.",
+        None,
+    )
+
+    def check(self) -> None:
+        self._set("components", self._all_components())
+        if bool(self.transitions) == bool(self.components):
+            raise ModelError("a model has either 'components' or 'transitions', and one of them must be given")
+        if self.components and (self.down is not None or isinstance(self.initial, str)):
+            word = "down" if self.down is not None else "initial"
+            with located(at(self.origin, word)):
+                raise ModelError(f"at the top, {word!r} goes with 'transitions'. Give it under a component")
+        self._set("parameters", self._all_parameters())
+        if count_members(self) <= _MOST_CHECKED_AT_ONCE:
+            self.event_form()
+
+    def _all_components(self) -> tuple[Component, ...]:
+        found: dict[str, Component] = {}
+        for place, component in enumerate([*self.components, *(self.structure.components if self.structure else ())]):
+            if found.setdefault(component.name, component) != component or len(found) <= place < len(self.components):
+                with located(component.origin):
+                    raise ModelError(f"two components are called {component.name!r}. Rename one, or use 'count'")
+        return tuple(found.values())
+
+    def _all_parameters(self) -> Frozen:
+        declared = {
+            name: value.definition if isinstance(value, Parameter) and value.name == name else value
+            for name, value in self.parameters.items()
+        }
+        found: dict[str, Expression] = {}
+        held = [expression for expression in expressions_in(self) if expression.has_parameters]
+        for node in walk(*held):
+            fresh = isinstance(node, Parameter) and node.name not in declared
+            if (
+                isinstance(node, Parameter)
+                and fresh
+                and found.setdefault(node.name, node.definition) is not node.definition
+            ):
+                raise ModelError(f"parameter {node.name!r} is both {found[node.name]} and {node.definition}")
+        return Frozen(found | declared)
+
+    @cached_property
+    def all_components(self) -> tuple[Component, ...]:
+        """The components, or the one that a diagram drawn by hand is read as."""
+        if not self.transitions:
+            return tuple(self.components)
+        initial = self.initial if isinstance(self.initial, str) else None
+        return (Component(DIAGRAM_NAME, timers=self.transitions, down=self.down, initial=initial, origin=self.origin),)
+
+    @cached_property
+    def parameter_values(self) -> Mapping[str, float]:
+        """Every parameter's value."""
+        return Frozen({name: each.value for name, each in resolve_parameters(self.parameters, self.origin).items()})
+
+    def with_parameters(self, /, **values: float) -> Self:
+        """The same system with other values for some parameters; those defined from them follow."""
+        for name, value in values.items():
+            if name not in self.parameters:
+                raise unknown("parameter", name, self.parameters)
+            with located(subject=f"parameter {name!r}"):
+                if not isinstance(value, numbers.Real | str | Expression):
+                    raise ModelError(f"its value must be a number; got {value!r}")
+                as_expression(value)
+        return dataclasses.replace(self, parameters={**self.parameters, **values})
+
+    def with_clocks(self, clocks: Clocks) -> Self:
+        """The same system under ``keep`` or ``restart``."""
+        return dataclasses.replace(self, clocks=clocks)
+
+    def with_initial(self, states: Mapping[str, str]) -> Self:
+        """The same system, started with some components or copies in other states and all clocks new.
+
+        Repairs and replacements still lead back to each component's own ``initial``.
+        """
+        if self.transitions:
+            for name in states.keys() - {DIAGRAM_NAME}:
+                raise unknown("component", name, [DIAGRAM_NAME])
+            return dataclasses.replace(self, initial=states.get(DIAGRAM_NAME, self.initial))
+        return dataclasses.replace(self, initial={**(self.initial or {}), **states})
+
+    @cached_property
+    def _forms(self) -> dict[bool, EventForm]:
+        return {}
+
+    def event_form(self, *, counting: bool = True) -> EventForm:
+        """The system as variables and events; see `generate` for `counting`."""
+        if counting not in self._forms:
+            self._forms[counting] = compile_system(self, counting=counting)
+        return self._forms[counting]
+
+    def generate(self, *, counting: bool = True, max_states: int | None = None) -> StateGraph:
+        """The state graph: a read-only ``networkx.MultiDiGraph``.
+
+        Parameters
+        ----------
+        counting : bool, default True
+            Count copies that nothing tells apart, which is exact. False lists each copy.
+        max_states : int, optional
+            Refuse a graph with more states. By default the limit is 20 million, and a graph that is
+            plainly heading far past it is refused early.
+        """
+        graph = self.explore(self.event_form(counting=counting), max_states=max_states)
+        warn_of_oddities(graph.arrays)
+        return graph
+
+    def explore(self, form: EventForm, *, max_states: int | None = None) -> StateGraph:
+        """The graph of an event form made from this system's, such as one independent part of it."""
+        return StateGraph(explore(form, max_states=max_states))
+
+    def table(self) -> Table:
+        """The rules, one a row, with the parameters and the assumptions."""
+        form = self.event_form()
+        rows = [
+            (event.owner or "", event.kind, event.name.removeprefix(f"{event.owner}: "), str(event.law))
+            for event in form.events
+        ]
+        values = ", ".join(f"{name} = {value:.10g}" for name, value in self.parameter_values.items())
+        notes = [f"Parameters: {values}."] * bool(values) + list(form.heading.assumptions)
+        return Table(("component", "kind", "rule", "law"), rows, self.name, notes)
+
+    def to_yaml(self) -> str:
+        """The text of a model file that means the same."""
+        from statespace.generators.files import model_text
+
+        return model_text(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+
+    def __str__(self) -> str:
+        return str(self.table())
+
+    def __repr__(self) -> str:
+        return f"<System {self.name!r} of {', '.join(component.name for component in self.all_components)}>"
+
+    def _repr_html_(self) -> str:
+        from statespace.drawing import inline_svg
+
+        return inline_svg(self) + self.table()._repr_html_()

@@ -1,0 +1,79 @@
+"""The commands gathered into one program, and what it does with errors and warnings."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from statespace import __version__
+from statespace.cli import outputs, solving
+from statespace.errors import StateSpaceError, StateSpaceWarning
+from statespace.table import printable
+
+__all__ = ["application", "run"]
+
+_FAULTY_INPUT = 2
+
+# Help is plain text, so that nothing in a user's names is read as markup and Rich need not load.
+application = typer.Typer(
+    add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True
+)
+for _module in (solving, outputs):
+    for _command in _module.COMMANDS:
+        application.command(_command.__name__)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"statespace {__version__}")
+        raise typer.Exit
+
+
+@application.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Availability of repairable systems, from component rules.
+
+    \b
+    Example:
+      statespace example compressor
+      statespace solve compressor.yaml
+    """
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: " + "\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    said: set[str] = set()
+
+    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            _say("warning", message)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", StateSpaceWarning)
+        warnings.showwarning = show_warning
+        try:
+            application(args=arguments, prog_name="statespace", windows_expand_args=False)
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except StateSpaceError as error:
+            _say("error", error)
+            return _FAULTY_INPUT
+        except MemoryError:
+            _say("error", "the machine ran out of memory. Make the model smaller, or use --solver simulation")
+            return _FAULTY_INPUT
+    return 0

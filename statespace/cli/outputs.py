@@ -1,0 +1,149 @@
+"""The commands that write files."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from statespace.cli import options
+from statespace.cli.options import (
+    AsJson,
+    Clocks,
+    Counting,
+    Down,
+    MaxStates,
+    ModelFile,
+    Seed,
+    Set,
+    SolverName,
+    Tolerance,
+)
+from statespace.errors import ModelError
+from statespace.files import write_text
+
+__all__ = ["COMMANDS"]
+
+Output = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
+
+
+def _refuse_overwriting(model: Path, output: Path) -> None:
+    if output.exists() and model.exists() and output.samefile(model):
+        raise ModelError(f"{output} is the model itself. Choose another name for the output")
+
+
+def example(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The example to write.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the gallery, or write one of its model files here.
+
+    \b
+    Example:
+      statespace example compressor
+    """
+    from statespace import gallery
+
+    if name is None:
+        if as_json:
+            options.print_json(gallery.examples().to_dict())
+        else:
+            print(gallery.examples())
+        return
+    source = gallery.example_path(name)
+    text, target = source.read_text(encoding="utf-8"), Path(source.name)
+    if target.exists() and (not target.is_file() or target.read_bytes() != text.encode()):
+        raise ModelError(f"{target} is already here and differs from the example. Move it away first")
+    write_text(target, text)
+    print(f"Wrote {target}. Next: statespace solve {target}")
+
+
+def draw(
+    model: ModelFile,
+    output: Output,
+    structure: Annotated[bool, Option("--structure", help="Draw the block diagram, not the states.")] = False,
+    probabilities: Annotated[bool, Option("--probabilities", help="Solve, and show each state's probability.")] = False,
+    max_drawn: Annotated[int, Option("--max-drawn", metavar="N", min=1, help="The most states to show.")] = 100,
+    counting: Counting = True,
+    max_states: MaxStates = None,
+    set_: Set = None,
+    clocks: Clocks = None,
+    down: Down = None,
+) -> None:
+    """Draw the state diagram as SVG, PNG, PDF or DOT.
+
+    \b
+    Example:
+      statespace draw compressor.yaml -o compressor.svg --probabilities
+    """
+    from statespace import drawing, solvers
+
+    system = options.open_model(model, set_, clocks, down)
+    if structure:
+        drawing.draw_structure(system, output)
+    else:
+        graph = options.graph_of(system, counting, max_states)
+        drawing.draw(graph, output, result=solvers.solve(graph) if probabilities else None, max_drawn=max_drawn)
+
+
+def export(model: ModelFile, output: Output, set_: Set = None, clocks: Clocks = None, down: Down = None) -> None:
+    """Write the model in another format.
+
+    By the extension: a transition table (.csv, .tsv, .xlsx), the generator matrix (.mtx, .mat),
+    .graphml, .prism, or a model file (.yaml, .json).
+
+    \b
+    Example:
+      statespace export cold-standby.yaml -o cold-standby.prism
+    """
+    from statespace.export import export as write
+
+    _refuse_overwriting(model, output)
+    write(options.open_model(model, set_, clocks, down), output)
+
+
+def report(
+    model: ModelFile,
+    output: Output,
+    solver: SolverName = None,
+    tolerance: Tolerance = None,
+    seed: Seed = None,
+    max_states: MaxStates = None,
+    set_: Set = None,
+    clocks: Clocks = None,
+    down: Down = None,
+) -> None:
+    """Write one HTML page with the answer, the diagrams and the checks.
+
+    \b
+    Example:
+      statespace report compressor.yaml -o compressor.html
+    """
+    from statespace.cli.report import write_report
+
+    _refuse_overwriting(model, output)
+    system = options.open_model(model, set_, clocks, down)
+    # The file's own text, comments and all, is shown only while it is the whole truth.
+    text = None if set_ or clocks or down else _own_text(model)
+    write_report(system, output, source_text=text, solver=solver, tolerance=tolerance, seed=seed, max_states=max_states)
+
+
+def _own_text(model: Path) -> str | None:
+    try:
+        return model.read_text(encoding="utf-8-sig") if model.suffix.lower() in (".yaml", ".yml", ".json") else None
+    except UnicodeError:
+        return None
+
+
+def schema() -> None:
+    """Print the JSON Schema of model files, for an editor's completion.
+
+    \b
+    Example:
+      statespace schema > statespace.schema.json
+    """
+    from statespace.generators import json_schema
+
+    options.print_json(json_schema())
+
+
+COMMANDS = (example, draw, export, report, schema)
