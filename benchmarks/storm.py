@@ -38,10 +38,10 @@ else:
     )
     environment = stormpy.developer.EnvironmentBuilder.build_environment()
 program = stormpy.parse_prism_program(path, prism_compatibility=True)
-properties = stormpy.parse_properties_for_prism_program(formula, program)
+properties = stormpy.parse_properties(formula, program)
 model = stormpy.build_model(program, properties)
 result = stormpy.model_checking(model, properties[0], only_initial_states=True, environment=environment)
-print(json.dumps({"value": result.at(model.initial_states[0])}))
+print(json.dumps({"value": result.get_value(model.initial_states[0])}))
 """
 FORMULAS = {
     "unavailability": 'LRA=? ["down"]',
