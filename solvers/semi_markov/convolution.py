@@ -24,12 +24,12 @@ __all__ = ["POINTS", "Curve", "Past", "add_convolution", "add_pulses", "join_blo
 POINTS = TERMS + 1
 _NODES, _WEIGHTS = gauss_rule(POINTS)
 _PLACES = (_NODES + 1) / 2
-_FROM_MOMENTS = legendre.legvander(_NODES, POINTS - 1) * (2 * np.arange(POINTS) + 1)
+_FROM_MOMENTS = np.ascontiguousarray((legendre.legvander(_NODES, POINTS - 1) * (2 * np.arange(POINTS) + 1)).T)
 _RISE = (2 * np.arange(POINTS) + 1) / (np.arange(POINTS) + 1)
 _FALL = np.arange(POINTS) / (np.arange(POINTS) + 1)
-# The rows of a workspace, after one for each Legendre moment.
-_MASSES, _VALUES = POINTS, POINTS + 1
-_UNSEEN = 1e-16
+# A workspace has a row for each Legendre moment, then one of masses and one of values.
+_ROWS, _MASSES, _VALUES = POINTS + 2, POINTS * POINTS, (POINTS + 1) * POINTS
+_ROUNDING = 1e-16
 
 
 class Curve(NamedTuple):
@@ -48,6 +48,7 @@ class Past(NamedTuple):
     """The entries into all states: a density on panels, and pulses at single instants.
 
     `blocks` is by block, state and point, `pulses` by instant and state; `entered` holds each state's total.
+    Entries so old that they would add less than `unseen` are left out of sums.
     """
 
     edges: Vector
@@ -55,46 +56,56 @@ class Past(NamedTuple):
     instants: Vector
     pulses: Vector
     entered: Vector
+    unseen: float
 
 
 @compiled
 def workspace() -> Vector:
-    """The scratch space of the functions here."""
-    return np.zeros((POINTS + 2, POINTS))
+    """The scratch space of the functions here. Their result is its last `POINTS` numbers."""
+    return np.zeros(_ROWS * POINTS)
+
+
+@compiled
+def _points(work: Vector) -> int:
+    """`POINTS`, hidden from the compiler, which would unroll the loop instead of using vector instructions."""
+    return len(work) // _ROWS
 
 
 @compiled
 def _evaluate(powers: Vector, panel: int, start: float, length: float, work: Vector, row: int) -> None:
     """A panel's polynomial at the Gauss points of a stretch, given in shares of the panel."""
-    for point in range(POINTS):
+    for point in range(_points(work)):
         place, value = start + length * _PLACES[point], 0.0
         for term in range(POINTS):
             value = value * place + powers[panel, POINTS - 1 - term]
-        work[row, point] = value
+        work[row + point] = value
 
 
 @compiled
 def _add_moments(start: float, length: float, work: Vector) -> None:
     """Add the Legendre moments of the masses at the Gauss points of a stretch."""
-    for point in range(POINTS):
-        place, before, term_mass = 2 * (start + length * _PLACES[point]) - 1, 0.0, work[_MASSES, point]
+    for point in range(_points(work)):
+        place, before, term_mass = 2 * (start + length * _PLACES[point]) - 1, 0.0, work[_MASSES + point]
         for term in range(POINTS):
-            work[term, point] += term_mass
+            work[term * POINTS + point] += term_mass
             before, term_mass = term_mass, _RISE[term] * place * term_mass - _FALL[term] * before
 
 
 @compiled
 def _finish_moments(scale: float, work: Vector) -> None:
     """Turn the moments into the projection's values at the Gauss points, and clear them."""
-    for point in range(POINTS):
-        work[_VALUES, point] = 0.0
     for term in range(POINTS):
         moment = 0.0
         for point in range(POINTS):
-            moment += work[term, point]
-            work[term, point] = 0.0
-        for point in range(POINTS):
-            work[_VALUES, point] += _FROM_MOMENTS[point, term] * (moment * scale)
+            moment += work[term * POINTS + point]
+        work[_MASSES + term] = moment * scale
+    for place in range(_MASSES):
+        work[place] = 0.0
+    for point in range(_points(work)):
+        value = 0.0
+        for term in range(POINTS):
+            value += _FROM_MOMENTS[term, point] * work[_MASSES + term]
+        work[_VALUES + point] = value
 
 
 @compiled
@@ -109,11 +120,11 @@ def join_blocks(edges: Vector, blocks: Vector, first: int, last: int) -> None:
             for row in range(blocks.shape[1]):
                 for side in range(2):
                     for point in range(POINTS):
-                        work[_MASSES, point] = blocks[block + (2 * side - 1) * half, row, point]
+                        work[_MASSES + point] = blocks[block + (2 * side - 1) * half, row, point]
                     _add_moments(side * cut, 1 - cut if side else cut, work)
                 _finish_moments(1.0, work)
                 for point in range(POINTS):
-                    blocks[block, row, point] = work[_VALUES, point] * _WEIGHTS[point]
+                    blocks[block, row, point] = work[_VALUES + point] * _WEIGHTS[point]
             half *= 2
 
 
@@ -138,14 +149,14 @@ def project(curve: Curve, young: float, old: float, work: Vector) -> None:
             while panel % (2 * size) == 0 and panel + 2 * size < len(edges) and edges[panel + 2 * size] <= old:
                 size *= 2
             for point in range(POINTS):
-                work[_MASSES, point] = blocks[2 * panel + size - 1, point]
+                work[_MASSES + point] = blocks[2 * panel + size - 1, point]
             panel += size
             end = edges[panel]
         else:
             end, width = min(old, edges[panel + 1]), edges[panel + 1] - edges[panel]
             _evaluate(powers, panel, (age - edges[panel]) / width, (end - age) / width, work, _MASSES)
             for point in range(POINTS):
-                work[_MASSES, point] *= _WEIGHTS[point] * (end - age)
+                work[_MASSES + point] *= _WEIGHTS[point] * (end - age)
             panel += 1
         _add_moments((age - young) * scale, (end - age) * scale, work)
         age = end
@@ -153,13 +164,13 @@ def project(curve: Curve, young: float, old: float, work: Vector) -> None:
 
 
 @compiled
-def _is_spent(powers: Vector, panel: int, entered: Vector, states: Indices, sums: Vector) -> bool:
+def _is_spent(powers: Vector, panel: int, entered: Vector, states: Indices, sums: Vector, unseen: float) -> bool:
     """Whether all that ever entered would add nothing, at this panel's height."""
     height = 0.0
     for term in range(POINTS):
         height += abs(powers[panel, term])
     for place in range(len(states)):  # noqa: SIM110 - numba compiles no generators
-        if height * entered[states[place]] > _UNSEEN * abs(sums[place]):
+        if height * entered[states[place]] > _ROUNDING * abs(sums[place]) + unseen:
             return False
     return True
 
@@ -175,7 +186,7 @@ def add_convolution(
         young, old, size = base - times[count] + offset, base - times[count - 1] + offset, 1
         if edges[panel + 1] <= young:
             panel = _panel_at(edges, young)
-        if panel >= curve.fades_from and _is_spent(powers, panel, entered, states, sums):
+        if panel >= curve.fades_from and _is_spent(powers, panel, entered, states, sums, past.unseen):
             return
         if young >= 0 and old <= edges[panel + 1]:
             while count % (2 * size) == 0 and base - times[count - 2 * size] + offset <= edges[panel + 1]:
@@ -188,7 +199,7 @@ def add_convolution(
         for place in range(len(states)):
             total = 0.0
             for point in range(POINTS):
-                total += work[_VALUES, POINTS - 1 - point] * blocks[2 * count + size - 1, states[place], point]
+                total += work[_VALUES + POINTS - 1 - point] * blocks[2 * count + size - 1, states[place], point]
             sums[place] += total
 
 
@@ -201,7 +212,7 @@ def add_pulses(
     for instant in range(last - 1, first - 1, -1):
         age = max(base - instants[instant] + offset, 0.0)
         panel = _panel_at(edges, age)
-        if panel >= curve.fades_from and _is_spent(powers, panel, entered, states, sums):
+        if panel >= curve.fades_from and _is_spent(powers, panel, entered, states, sums, past.unseen):
             return
         place, value = (age - edges[panel]) / (edges[panel + 1] - edges[panel]), 0.0
         for term in range(POINTS):

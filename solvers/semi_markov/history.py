@@ -43,11 +43,10 @@ class History:
         """How far it goes."""
         return float(self._edges[self.panels])
 
-    @property
-    def past(self) -> Past:
+    def past(self, unseen: float = 0.0) -> Past:
         """The history as the compiled sums read it."""
         instants = self._instants[: self._pulse_count]
-        return Past(self._edges[: self.panels + 1], self._blocks, instants, self._pulses, self._entered)
+        return Past(self._edges[: self.panels + 1], self._blocks, instants, self._pulses, self._entered, unseen)
 
     def add_panel(self, end: float, masses: Vector) -> None:
         """Go on to `end`, with these masses by state and Gauss point."""
@@ -71,7 +70,7 @@ class History:
 
     def read(self, form: Form, times: Vector) -> Vector:
         """By time and exit, the convolution of the entries with one of the responses."""
-        past = self.past
+        past = self.past()
         # A time that differs from a pulse's only by rounding is that instant.
         pulses = np.searchsorted(past.instants, times * (1 + 2 * SAME_INSTANT), side="right")
         latest = past.instants[pulses - 1]

@@ -120,10 +120,10 @@ class March:
         shrink = 0.4
         while True:
             end = stop if start + 1.1 * width >= stop else start + width
-            step = self._stepper.step(end - start, self._calendar.faint_before(end))
-            excess = self._excess(
-                step, start, end, slack * max(1.0, min(self._quickest, asked - start) / (end - start))
-            )
+            step = self._stepper.step(end - start, self._calendar.faint_before(end), slack * 1e-4)
+            # Probability misplaced within a step matters less where nothing can tell such close times apart.
+            blur = max(1.0, min(self._quickest, asked - start) / (end - start))
+            excess = self._excess(step, start, end, slack * blur)
             change = 0.8 * max(excess, 1e-30) ** (-1 / (self.aim.cells - 1))
             if excess <= 1:
                 break

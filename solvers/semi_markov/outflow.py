@@ -37,7 +37,7 @@ def _window(start: float, length: float, height: float) -> Curve:
 def _add_own(curve: Curve, offset: float, width: float, own: Vector, work: Vector) -> None:
     project(curve, offset - width, offset, work)
     for point in range(POINTS):
-        own[point] += work[-1, POINTS - 1 - point]
+        own[point] += work[len(work) - 1 - point]
 
 
 @compiled

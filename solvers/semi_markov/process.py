@@ -11,11 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
+from statespace.errors import TooLargeError
 from statespace.graph import GraphArrays, Move
+from statespace.machine import require_memory
 from statespace.solvers.semi_markov.race import SAME_INSTANT, Contender, Race
 from statespace.vectors import Flags, Indices, Vector
 
 __all__ = ["Process"]
+
+_MOST_CLOCKS = 150_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,8 @@ class Process:
     @classmethod
     def of(cls, arrays: GraphArrays) -> Process:
         """The process of a graph in which no clock keeps an age."""
+        work = f"a semi-Markov process of {arrays.size:,} states"
+        require_memory(150.0 * len(arrays.targets), work, "Make the model smaller, or use another solver.")
         numbers, sources = arrays.move_numbers, arrays.sources
         edge_rates = arrays.move_rates[numbers]
         rates = np.bincount(sources, edge_rates, arrays.size).astype(np.float64)
@@ -53,9 +59,12 @@ class Process:
         aged = np.flatnonzero(ages)
         read: dict[bytes, tuple[Race, list[int], list[float]]] = {}
         states: dict[Race, list[int]] = {}
+        clocks = 0
         for edges in np.split(aged, np.flatnonzero(np.diff(sources[aged])) + 1) if len(aged) else ():
             key, state = numbers[edges].tobytes(), int(sources[edges[0]])
             if key not in read:
+                if (clocks := clocks + len(edges)) > _MOST_CLOCKS:
+                    raise TooLargeError(f"the {arrays.size:,} states of this graph have too many different races")
                 read[key] = _read_race([arrays.moves[number] for number in numbers[edges].tolist()])
             race, exits[edges], shares[edges] = read[key]
             states.setdefault(Race(float(rates[state]), race.contenders, race.limit), []).append(state)

@@ -62,7 +62,7 @@ class Response:
     def _median_panel(self) -> int:
         return 1 if self.rest else int(np.searchsorted(np.cumsum(self.density[:, 0]), self.chance / 2)) + 1
 
-    @property
+    @cached_property
     def median(self) -> float:
         """The first edge by which half of those who take the exit have done so."""
         return float(self.edges[self._median_panel])
@@ -122,7 +122,7 @@ def _sums_before(values: Vector) -> Vector:
 
 
 def responses(table: Tabulated, states: Indices, exits: Indices, horizon: float) -> list[Response]:
-    """The exits of a race that have a chance, for ages below four times the `horizon`. `exits` has a row for each state."""
+    """The exits that have a chance, up to the age of four times the `horizon`. `exits` has a row for each state."""
     top = table.edges[-1]
     edges = np.append(table.edges, 4 * horizon)
     found = [

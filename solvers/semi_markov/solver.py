@@ -11,6 +11,7 @@ import numpy as np
 from statespace.graph import StateGraph
 from statespace.solvers.contract import Estimate, Quantity, Solution, Solver
 from statespace.solvers.measures import read_times
+from statespace.solvers.semi_markov.fill import require_few_states
 from statespace.solvers.semi_markov.long_run import KernelSolver, LongRun
 from statespace.solvers.semi_markov.race import chances_by
 from statespace.table import Table
@@ -33,6 +34,7 @@ class _SemiMarkovSolution(LongRun):
     def _renewal(self, times: Vector, *, stopped: bool = False) -> Renewal:
         """The solutions at these times, of the process or of the one that stops in a down state."""
         if stopped not in self._renewals or self._renewals[stopped][0] != times.tobytes():
+            require_few_states(self.arrays.size)
             from statespace.solvers.semi_markov.renewal import Renewal
 
             process = self._stopped if stopped else self._process

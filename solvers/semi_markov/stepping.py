@@ -76,11 +76,14 @@ class Stepper:
         diagonal = np.arange(len(self._unmoved) * cells)
         return np.concatenate((rows.ravel(), diagonal)), np.concatenate((columns.ravel(), diagonal))
 
-    def step(self, width: float, added: Sequence[tuple[float, Vector]]) -> Step:
-        """The next panel, which is also entered by the `added` probabilities at their times."""
+    def step(self, width: float, added: Sequence[tuple[float, Vector]], unseen: float) -> Step:
+        """The next panel, which is also entered by the `added` probabilities at their times.
+
+        Old entries that would add less than `unseen` are left out.
+        """
         offsets = width * (self._bounds + 1) / 2
         stiff = width >= _STIFF * self._medians
-        known, own = self._outflows(offsets, stiff.tolist())
+        known, own = self._outflows(offsets, stiff.tolist(), unseen)
         given = np.diff(known, axis=0).T[self._places] * self._shares[:, None]
         blocks = (np.diff(own, axis=1) @ self._to_masses)[self._kinds] * self._shares[:, None, None]
         extra = np.zeros((len(self._unmoved), self._cells))
@@ -91,9 +94,9 @@ class Stepper:
         tails = np.abs(entries @ self._to_series[-2:].T).sum(axis=1)
         return Step(entries @ self._to_masses.T, tails, np.abs(entries).sum(axis=1), 1e3 * EPSILON * noise)
 
-    def _outflows(self, offsets: Vector, stiff: list[bool]) -> tuple[Vector, Vector]:
+    def _outflows(self, offsets: Vector, stiff: list[bool], unseen: float) -> tuple[Vector, Vector]:
         """What has left by each exit at the offsets, up to a constant; for a stiff exit, less all that has come."""
-        history, past = self._history, self._history.past
+        history, past = self._history, self._history.past(unseen)
         known = np.zeros((len(offsets), self._columns[-1]))
         own = np.zeros((len(self._firing), len(offsets), POINTS))
         for number, response in enumerate(self._firing):
