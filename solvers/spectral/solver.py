@@ -81,7 +81,7 @@ class _SpectralSolution(Solution):
     @property
     def eigenvalues(self) -> Any:
         """The generator's eigenvalues, slowest first and each as often as it repeats; real if all are."""
-        found = []
+        found: list[complex] = []
         for factor, order in self._whole.factors.items():
             for root in self._whole.roots.of(factor, _EIGENVALUE_BITS):
                 value = complex(root / self._whole.unit)

@@ -144,7 +144,8 @@ class Derivation:
                 self._overgrown.add(what)
         way_out = f"Put some of {listing(self.symbols)} in as numbers, with fixed=[NAME] or --fix NAME"
         raise TooLargeError(
-            f"the formula for {what} grows too long: the limit is {MOST_LENGTH:,} symbols and numbers. "
+            f"the formula for {what} grows past the limits: {MOST_LENGTH:,} symbols and numbers, "
+            "and a fixed amount of work. "
             + (way_out if self.symbols else "Derive a part of the system, or use solve for numbers")
         )
 

@@ -61,7 +61,7 @@ class Eliminator:
 
     def shares(self) -> Row:
         """The long-run share of time in each state that has any."""
-        found = {}
+        found: Row = {}
         for members, weight in self._endings():
             ratios, whole = self._ratios(members)
             found |= {state: self.check(weight * ratio / whole) for state, ratio in ratios.items()}

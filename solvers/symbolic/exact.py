@@ -7,13 +7,14 @@ import operator
 from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 from statespace.errors import NotApplicableError
 from statespace.expressions import Expression, Operation, Parameter
 
-__all__ = ["ARITHMETIC", "as_float", "decimal_fraction", "exact_value", "positive_value"]
+__all__ = ["ARITHMETIC", "as_float", "bit_size", "decimal_fraction", "exact_value", "positive_value"]
 
-ARITHMETIC: dict[str, Callable[..., Fraction]] = {
+ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: sum(terms),
     "*": lambda *factors: math.prod(factors),
     "-": operator.sub,
@@ -29,7 +30,8 @@ def decimal_fraction(number: float) -> Fraction:
     return Fraction(repr(float(number)))
 
 
-def _bits(value: Fraction) -> int:
+def bit_size(value: Fraction) -> int:
+    """The bits that a fraction takes."""
     return value.numerator.bit_length() + value.denominator.bit_length()
 
 
@@ -42,7 +44,7 @@ def exact_value(node: Expression) -> Fraction:
         return exact_value(node.children[1 if node.children[0].value else 2])
     if isinstance(node, Operation) and (node.operator in ARITHMETIC or node.operator in ("**", "min", "max")):
         value = _applied(node.operator, [exact_value(child) for child in node.children])
-        if value is not None and _bits(value) <= _MOST_BITS:
+        if value is not None and bit_size(value) <= _MOST_BITS:
             return value
     return decimal_fraction(node.value)
 
@@ -54,7 +56,7 @@ def _applied(name: str, operands: list[Fraction]) -> Fraction | None:
         if name != "**":
             return ARITHMETIC[name](*operands)
         base, power = operands
-        return base**power.numerator if power.denominator == 1 and abs(power) * _bits(base) <= _MOST_BITS else None
+        return base**power.numerator if power.denominator == 1 and abs(power) * bit_size(base) <= _MOST_BITS else None
     except ZeroDivisionError:
         return None
 

@@ -20,10 +20,14 @@ from typing import Any
 import sympy
 from sympy.polys.rings import PolyRing
 
+from statespace.solvers.symbolic.exact import bit_size
+
 __all__ = ["Factored", "Factors", "Overgrown"]
 
 _MOST_TERMS = 5000
 _WRITTEN_OUT = 12
+# Arithmetic on long numbers costs about one more operation for this many products of two bits.
+_BIT_PRODUCTS = 2e5
 _HIGHEST_POWER = 64
 # Within these, SymPy factors a polynomial in a moment.
 _SPLIT_TERMS, _SPLIT_VARIABLES, _SPLIT_DEGREE, _SPLIT_BITS = 150, 12, 12, 128
@@ -89,7 +93,7 @@ class Factors:
         for number in sorted(powers):
             factor = self.polynomials[number]
             for _ in range(powers[number]):
-                self.spend(5 + len(product) * len(factor) * (1 + _bits(product) * _bits(factor) / 2e5))
+                self.spend(5 + len(product) * len(factor) * (1 + _bits(product) * _bits(factor) / _BIT_PRODUCTS))
                 product *= factor
         return product
 
@@ -97,13 +101,17 @@ class Factors:
         """A multiple of a polynomial, as known factors and at most one that is not."""
         if not polynomial:
             return Factored(self, Fraction(0), {})
+        self.spend(len(polynomial) * _bits(polynomial) ** 2 / _BIT_PRODUCTS)
         content, rest = polynomial.primitive()
-        value, powers = self._value(rest), {}
+        value = self._value(rest)
+        powers: dict[int, int] = {}
         self.spend(20 + 2 * len(rest) + len(self.polynomials) * (1 + value.bit_length() / 500) / 4)
         for number, divisor in enumerate(self._values):
             while not rest.is_ground and divisor and value % divisor == 0:
                 factor = self.polynomials[number]
-                self.spend(len(rest) * (len(factor) + len(rest) / 20) * (1 + _bits(rest) * _bits(factor) / 2e5))
+                self.spend(
+                    len(rest) * (len(factor) + len(rest) / 20) * (1 + _bits(rest) * _bits(factor) / _BIT_PRODUCTS)
+                )
                 quotient, remainder = rest.div(factor)
                 if remainder:
                     break
@@ -128,7 +136,6 @@ class Factors:
     def _number(self, polynomial: Any) -> int:
         if len(polynomial) > _MOST_TERMS:
             raise Overgrown
-        # SymPy's division leaves a stale hash on its quotient, so the terms are the key.
         key = frozenset(polynomial.items())
         if key not in self._numbers:
             self._numbers[key] = len(self.polynomials)
@@ -162,7 +169,7 @@ class Factored:
     powers: dict[int, int]
 
     def __mul__(self, other: Factored) -> Factored:
-        self.factors.spend(8)
+        self.factors.spend(8 + (bit_size(self.constant) + bit_size(other.constant)) ** 2 / _BIT_PRODUCTS)
         powers = {n: self.powers.get(n, 0) + other.powers.get(n, 0) for n in {**self.powers, **other.powers}}
         constant = self.constant * other.constant
         return Factored(self.factors, constant, {n: power for n, power in powers.items() if power and constant})
@@ -197,7 +204,11 @@ class Factored:
         """The numerator and the denominator, as SymPy products."""
         above, below = [sympy.Integer(self.constant.numerator)], [sympy.Integer(self.constant.denominator)]
         for number, power in self.powers.items():
-            factor = _collected(dict(self.factors.polynomials[number]), self.factors.variables)
+            polynomial = self.factors.polynomials[number]
+            # A factor is turned to be positive where every variable is a half: 1 - c, not c - 1.
+            if sum(Fraction(int(c), 2 ** sum(powers)) for powers, c in polynomial.items()) < 0:
+                polynomial, above[0] = -polynomial, above[0] * (-1) ** abs(power)
+            factor = _collected(dict(polynomial), self.factors.variables)
             (above if power > 0 else below).append(factor ** abs(power))
         return _product(above), _product(below)
 

@@ -60,7 +60,7 @@ class Forms:
         longest = max(map(self.length, nested.values()))
         with suppress(Overgrown):
             factored = self._factored(task, min(_ALLOWANCE, _TIDYING_ALLOWANCE + 200 * longest), is_share)
-            if sum(map(self.length, factored.values())) <= sum(
+            if sum(map(self._length_to_read, factored.values())) <= sum(
                 max(_ALWAYS_READABLE, _LONGER_BY * self.length(formula)) for formula in nested.values()
             ):
                 return factored
@@ -101,6 +101,11 @@ class Forms:
                 part, rest = (value / (one - value)).reduced().fraction()
                 candidates.append(part / sympy.Add(part, rest))
         return self._checked(min(candidates, key=self.length))
+
+    def _length_to_read(self, formula: Any) -> int:
+        """The length of a fraction, less a numerator that recurs as a term of the denominator."""
+        above, below = sympy.fraction(formula)
+        return self.length(below if above in sympy.Add.make_args(below) else formula)
 
     def _checked(self, formula: Any) -> Any:
         length, depth = self._shape(formula)
