@@ -9,7 +9,8 @@ import sympy
 from small_chains import birth_and_death, chain, parallel_units, random_chain, ring, two_states
 
 from statespace import Weibull
-from statespace.errors import ModelError, NotApplicableError, ToleranceError
+from statespace.errors import ModelError, ToleranceError
+from statespace.graph import as_state_graph
 from statespace.solvers.solving import solve
 from statespace.solvers.spectral import Spectral, Term
 
@@ -169,9 +170,7 @@ def test_the_largest_size_with_unlike_denominators():
 
 
 def test_objections():
-    with pytest.raises(NotApplicableError, match="40 states"):
-        solve(ring([1.0] * 41), Spectral()).measure("availability")
+    assert "40 states" in Spectral().objections(as_state_graph(ring([1.0] * 41)))[0]
     graph = two_states(1.0, 1.0)
     graph.add_edge("O", "F", law=Weibull(shape=2, scale=1))
-    with pytest.raises(NotApplicableError, match="not exponential"):
-        solve(graph, Spectral()).measure("availability")
+    assert "not exponential" in Spectral().objections(as_state_graph(graph))[0]

@@ -11,6 +11,7 @@ from small_chains import birth_and_death, chain, parallel_units, random_chain, r
 from statespace import Immediate, Parameter, Weibull
 from statespace.errors import ModelError, NotApplicableError, TooLargeError
 from statespace.expressions import operation
+from statespace.graph import as_state_graph
 from statespace.solvers.solving import solve
 from statespace.solvers.symbolic import Derivation, Symbolic, derive
 
@@ -217,7 +218,7 @@ def test_the_solver_gives_exact_fractions():
 
 def test_an_mttf_beyond_floating_point_is_not_called_infinite():
     with pytest.raises(NotApplicableError, match="too large"):
-        solve(birth_and_death([1e-200] * 2, [1] * 2), Symbolic()).measure("mttf")
+        Symbolic().solve(as_state_graph(birth_and_death([1e-200] * 2, [1] * 2))).mttf()
 
 
 def test_importing_the_solvers_does_not_import_sympy():
