@@ -12,13 +12,15 @@ from typing import Any
 
 import numpy as np
 
+from statespace.drawing.excerpt import exits
 from statespace.errors import StateSpaceError, ToleranceError, TooLargeError
 from statespace.vectors import Vector
 
 __all__ = ["Curve", "long_run", "sample", "unavailability_curve", "unreliability_curve"]
 
 _POINTS, _SIMULATED_POINTS = 240, 40
-_TESTS_SHOWN = 4
+_MOST_POINTS = 2400
+_BEATS_SHOWN = 4
 _SETTLED = 0.02
 _WIDENING, _MOST_WIDENINGS = 4, 14
 # The range is not widened once a pass has been this slow, since the next would be slower still.
@@ -71,15 +73,19 @@ def sample(result: Any, measure: str, times: Vector) -> Curve:
 
 
 def unavailability_curve(result: Any, end: float | None = None) -> Curve:
-    """Unavailability up to `end`; by default over its transient, or over a few proof tests."""
+    """Unavailability up to `end`; by default over its transient, or over a few tests or inspections."""
     limit = long_run(result, "unavailability")
     if result.test_intervals:
-        grid = _grid(result, end or _TESTS_SHOWN * max(result.test_intervals))
+        grid = _grid(result, end or _BEATS_SHOWN * max(result.test_intervals))
         return sample(result, "unavailability_at", _around_tests(grid, result.test_intervals))
+    means = _mean_times(result)
+    outage = long_run(result, "mean_down_time") or min(means, default=1.0)
+    if (beat := _first_delay(result)) > 2 * outage:
+        # Outages then come in narrow dips, and a coarse grid would show a pattern that is not there.
+        end = end or (_BEATS_SHOWN + 0.5) * beat
+        return sample(result, "unavailability_at", _grid(result, end, step=outage / 4))
     if end is not None:
         return sample(result, "unavailability_at", _grid(result, end))
-    means = _mean_times(result)
-    outage = long_run(result, "mean_down_time") or (min(means) if means else 1.0)
     if result.graph is None or result.graph.arrays.is_exponential:
         return _until_settled(result, "unavailability_at", limit, 8 * outage, math.inf)
     # With fixed delays a curve may swing for ever.
@@ -94,12 +100,22 @@ def unreliability_curve(result: Any, end: float | None = None) -> Curve:
         end = _rounded(3.2 * mttf)
     if end is not None:
         return sample(result, "unreliability_at", _grid(result, end))
-    return _until_settled(result, "unreliability_at", None, max(_mean_times(result), default=1.0), math.inf)
+    limit = 0.0 if result.graph is not None and result.graph.arrays.up.all() else None
+    return _until_settled(result, "unreliability_at", limit, max(_mean_times(result), default=1.0), math.inf)
 
 
 def _mean_times(result: Any) -> list[float]:
     moves = () if result.graph is None else result.graph.arrays.moves
     return [mean for mean in {move.law.expectation for move in moves} if 0 < mean < math.inf]
+
+
+def _first_delay(result: Any) -> float:
+    """The longest fixed time that is running at the start, or 0."""
+    if result.graph is None:
+        return 0.0
+    arrays = result.graph.arrays
+    moves = [move for start in arrays.starts for _, move in exits(arrays, start.state)]
+    return max((m.law.expectation / m.speed.value for m in moves if m.law.fixed_time is not None), default=0.0)
 
 
 def _rounded(end: float) -> float:
@@ -108,8 +124,10 @@ def _rounded(end: float) -> float:
     return power * next(step for step in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10) if step * power >= end * (1 - 1e-9))
 
 
-def _grid(result: Any, end: float) -> Vector:
-    return np.linspace(0, end, 1 + (_SIMULATED_POINTS if result.solver == "simulation" else _POINTS))
+def _grid(result: Any, end: float, *, step: float = math.inf) -> Vector:
+    if result.solver == "simulation" and step == math.inf:
+        return np.linspace(0, end, 1 + _SIMULATED_POINTS)
+    return np.linspace(0, end, 1 + min(_MOST_POINTS, _POINTS * max(1, math.ceil(end / step / _POINTS))))
 
 
 def _around_tests(grid: Vector, intervals: tuple[float, ...]) -> Vector:
@@ -122,7 +140,7 @@ def _around_tests(grid: Vector, intervals: tuple[float, ...]) -> Vector:
     for interval in intervals:
         on_a_test = np.isclose(grid, np.round(grid / interval) * interval, rtol=1e-10, atol=0)
         grid = np.where(on_a_test, grid * (1 - 1e-8), grid)
-    return grid
+    return np.unique(grid)
 
 
 def _settling_time(curve: Curve, limit: float | None) -> float:

@@ -56,7 +56,7 @@ class Diagram:
         """The ``<svg>`` element, as text."""
         text = render(self.source, self.engine, "svg", {}, seconds=self.patience).decode("utf-8")
         text = re.sub(r"<!--.*?-->\s*", "", text[text.index("<svg") :], flags=re.DOTALL)
-        return re.sub(r"<title>(.*?)</title>\s*", self._hint, text)
+        return re.sub(r"<title>(.*?)</title>\s*", self._hint, text).replace("&#45;", "-")
 
     def render(self, format: str) -> bytes:
         """The contents of a file in the format ``svg``, ``png``, ``pdf`` or ``dot``."""

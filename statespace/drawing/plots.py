@@ -43,7 +43,8 @@ def plot_availability(
     label : str, optional
         The curve's name in the legend.
     complement : bool, optional
-        Whether to plot unavailability. By default it does where A(t) stays above 0.999, or as `ax` already does.
+        Whether to plot unavailability. By default it does where A(t) stays above 0.999 or there are
+        proof tests, or as `ax` already does.
 
     Returns
     -------
@@ -130,7 +131,7 @@ def save_plot(result: Any, path: str | os.PathLike[str], *, times: Any = None) -
 
     figure = Figure(figsize=(6.4, 6.4), layout="constrained")
     upper, lower = figure.subplots(2)
-    plot_availability(result, times, ax=upper).set_title(_literal(result.name, 70))
+    plot_availability(result, times, ax=upper).set_title(_literal(result.name, 76), fontsize=10)
     plot_reliability(result, times, ax=lower)
     with replacing(path) as partial:
         figure.savefig(partial, dpi=150)
@@ -187,8 +188,11 @@ def _plot(
 ) -> tuple[bool, Any]:
     """Draw the curve; returns whether it is the complement, and its colour."""
     earlier = _earlier(ax, measure)
-    if complement is None:
-        complement = earlier[0].get_gid() != measure if earlier else bool(0 < np.nanmax(curve.values) < _NEARLY_CERTAIN)
+    if complement is None and earlier:
+        complement = earlier[0].get_gid() != measure
+    elif complement is None:
+        proof_tested = measure == "availability" and bool(result.test_intervals)
+        complement = proof_tested or bool(0 < np.nanmax(curve.values) < _NEARLY_CERTAIN)
     values, name = (curve.values, f"un{measure}") if complement else (1 - curve.values, measure)
     symbol = f"{'1 − ' * complement}{measure[0].upper()}(t)"
     text = symbol if label is None else _literal(label)
@@ -203,6 +207,8 @@ def _plot(
     ax.set_xlabel(f"time ({_literal(result.time_unit)})" if result.time_unit else "time")
     ax.set_ylabel(name)
     ax.margins(x=0)
+    if not earlier and np.nanmin(values) == np.nanmax(values):
+        ax.update_datalim([(curve.times[0], 0), (curve.times[0], 1)])
     ax.grid(alpha=0.25)
     if ax.get_yscale() == "linear":
         ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 4))

@@ -95,20 +95,33 @@ def _foreign_result() -> ModelError:
     return ModelError("the result belongs to another model or graph. Solve the one that is drawn, or draw result.graph")
 
 
+def _laws(arrays: GraphArrays) -> set[tuple[Any, ...]]:
+    return {
+        (move.law.name, move.speed.value, move.probability.value, *move.law.numbers.values()) for move in arrays.moves
+    }
+
+
 def _aligned(vector: Vector, solved: GraphArrays, drawn: GraphArrays) -> Vector:
     """Values in the order of the solved graph's states, put in the order of the drawn one's."""
-    ours, theirs = drawn.states, solved.states
-    if ours is theirs:
+    if drawn is solved:
         return vector
-    if (drawn.size, len(drawn.targets)) != (solved.size, len(solved.targets)):
+    if drawn.size != solved.size or drawn.heading.clocks != solved.heading.clocks or _laws(drawn) != _laws(solved):
         raise _foreign_result()
-    coded = isinstance(ours, CodedStates) and isinstance(theirs, CodedStates) and ours.readings == theirs.readings
-    if coded and np.array_equal(ours.codes, theirs.codes):  # type: ignore[attr-defined]
+    ours, theirs = drawn.states, solved.states
+    coded = (
+        isinstance(ours, CodedStates) and isinstance(theirs, CodedStates) and np.array_equal(ours.codes, theirs.codes)
+    )
+    if coded and np.array_equal(drawn.targets, solved.targets) and np.array_equal(drawn.up, solved.up):
         return vector
     try:
-        return vector[[theirs.number_of(ours[state]) for state in range(drawn.size)]]
+        order = np.array([theirs.number_of(ours[state]) for state in range(drawn.size)], dtype=np.int64)
     except KeyError:
         raise _foreign_result() from None
+    our_edges = np.sort(order[drawn.sources] * drawn.size + order[drawn.targets])
+    their_edges = np.sort(solved.sources.astype(np.int64) * drawn.size + solved.targets)
+    if not (np.array_equal(our_edges, their_edges) and np.array_equal(drawn.up, solved.up[order])):
+        raise _foreign_result()
+    return vector[order]
 
 
 def _omissions(excerpt: Excerpt, vector: Vector | None, *, whole: bool) -> list[str]:
