@@ -60,7 +60,7 @@ class Flow:
     """A continuous-time chain, for stretches of time of about `typical` or less."""
 
     def __init__(self, chain: Chain, typical: float) -> None:
-        rates = chain.weight_into(np.ones(chain.size, dtype=bool))
+        rates = chain.exits
         self._rate = float(rates.max())
         self._shifted = operator(chain, self._rate - rates)
         self._step = math.ldexp(typical, -math.ceil(math.log2(max(1.0, 2 * self._rate * typical))))

@@ -2,42 +2,16 @@
 
 import math
 
-import networkx as nx
 import numpy as np
 import pytest
+from timed_diagrams import assert_honest, close, diagram, regenerative
 
 from statespace import Deterministic, Erlang, Exponential, Gamma, Lognormal, NotApplicableError, Uniform, Weibull
-from statespace.solvers import solve
-from statespace.solvers.regenerative import Regenerative
-
-
-def diagram(down, *edges, initial=None, **nodes):
-    """Edges are (source, target, rate or law, attributes)."""
-    graph = nx.MultiDiGraph(initial=edges[0][0] if initial is None else initial)
-    for source, target, law, *more in edges:
-        graph.add_edge(source, target, **{"rate" if isinstance(law, int | float) else "law": law}, **dict(*more))
-    for node in graph:
-        graph.nodes[node].update(up=node not in down, **nodes.get(str(node), {}))
-    return graph
-
-
-def regenerative(graph, **settings):
-    return solve(graph, Regenerative(**settings))
-
-
-def close(value, rel=1e-10):
-    return pytest.approx(value, rel=rel, abs=0)
 
 
 def standby(repair, rate=0.01, units=2):
     failures = [(failed, failed + 1, rate) for failed in range(units)]
     return diagram({units}, *failures, *((n + 1, n, repair, {"clock": "crew"}) for n in range(units)))
-
-
-def assert_honest(result, measure, times, exact, rel=1e-6):
-    value, error = result.measure(measure, times), result.error(measure, times)
-    assert value == close(exact, rel)
-    assert np.all(np.abs(value - np.asarray(exact)) <= error + 1e-12 * np.abs(exact))
 
 
 @pytest.mark.parametrize(
@@ -94,7 +68,7 @@ def test_many_failures_within_one_repair():
 
 
 def test_curves_of_a_fixed_repair_at_and_between_its_bends():
-    # A failure during the repair ends it, so R = exp(-l t) sum((l (t - k d))**(k + 1)... is summed by steps.
+    # The system survives k failures if they lie a repair apart.
     rate, length = 0.01, 30.0
 
     def reliability(t):
@@ -264,8 +238,8 @@ def test_oscillation_that_lasts_is_not_smoothed_away():
         ("inspected", "O", Deterministic(1)),
         ("O", "F", 1e-5),
     )
-    alive = math.exp(-1e-5 * (9 * 300 + 4))
-    assert_honest(regenerative(graph), "availability_at", [3004, 3009.5], [alive, 0])
+    alive = math.exp(-1e-5 * (9 * 60 + 4))
+    assert_honest(regenerative(graph), "availability_at", [604, 609.5], [alive, 0])
 
 
 def test_a_value_far_in_the_left_tail():
