@@ -24,6 +24,9 @@ from statespace.vectors import Vector
 
 __all__ = ["MatrixExponential"]
 
+# Beyond this, products of errors would no longer be negligible.
+_LOOSEST = 1e-2
+
 
 class _Pass:
     """A chain and the amounts that are read along it. Gains and losses are read apart, so nothing cancels."""
@@ -110,4 +113,4 @@ class MatrixExponential(Solver):
 
     def solve(self, graph: StateGraph) -> Solution:
         """The solution, whose curves are computed when they are first asked for."""
-        return _Curves(graph, self.tolerance_for(curve=True))
+        return _Curves(graph, min(self.tolerance_for(curve=True), _LOOSEST))

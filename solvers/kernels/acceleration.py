@@ -27,7 +27,7 @@ def largest(values: Vector) -> float:
 
 def remembered(size: int) -> int:
     """How many iterates of this length are mixed."""
-    return 5 if size > _MUCH_MEMORY else 12
+    return 4 if size > _MUCH_MEMORY else 12
 
 
 def _mixture(products: Vector) -> Vector:
@@ -51,7 +51,8 @@ def fixed_point(step: Callable[[Vector], Vector], unit: Vector, target: float, p
     first, best, due, noise = 0.0, np.inf, patience, 0.0
     for number in count():
         place, held = number % depth, min(number + 1, depth)
-        image = images[place] = step(current)
+        image = images[place]
+        image[:] = step(current)
         change = np.subtract(image, current, out=changes[place])
         change /= unit
         size = largest(change)
@@ -66,4 +67,5 @@ def fixed_point(step: Callable[[Vector], Vector], unit: Vector, target: float, p
             raise StalledError
         products[place, :held] = products[:held, place] = changes[:held] @ change
         np.matmul(_mixture(products[:held, :held]), images[:held], out=current)
-    return image
+    current[:] = image
+    return current

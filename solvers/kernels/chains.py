@@ -29,7 +29,8 @@ def stationary(chain: Chain, *, tolerance: float) -> Estimate:
 def _class_laws(chain: Chain, wanted: Flags, tolerance: float) -> Iterator[tuple[Indices, Estimate]]:
     """The members and the stationary law of each wanted closed class that has several states."""
     if not chain.classes.any():
-        yield np.arange(chain.size), rooted.stationary(chain, tolerance)
+        law = rooted.stationary(chain, tolerance)
+        yield np.arange(chain.size), law
         return
     order = np.argsort(chain.classes, kind="stable")
     bounds = np.cumsum(np.bincount(chain.classes + 1))
@@ -69,8 +70,9 @@ def limiting(chain: Chain, initial: Vector, *, sojourn: Vector | None = None, to
     recurrent = chain.classes >= 0
     tolerance /= (1 if chain.classes.max() == 0 else 2) * (1 if sojourn is None else 2)
     chances = _class_chances(chain, initial, tolerance)
+    laws = list(_class_laws(chain, chances.value > 0, tolerance))
     shares, errors = chances.value[chain.classes] * recurrent, chances.error[chain.classes] * recurrent
-    for members, visits in _class_laws(chain, chances.value > 0, tolerance):
+    for members, visits in laws:
         law = visits if sojourn is None or len(members) == 1 else _time_shares(visits, sojourn[members])
         errors[members] = errors[members] * law.value + shares[members] * law.error
         shares[members] *= law.value

@@ -101,7 +101,7 @@ def _refine(
             report("preparing the error bound")
             certificate = _certify(system, law + FLOOR, patience)
         unit, residual = law + FLOOR, system.imbalance(law)
-        target = tolerance / 4 / largest(certificate.reach / unit)
+        target = tolerance / largest(certificate.reach / unit)
         report(f"reducing residuals to {target:.0e}")
         correction = system.solve(residual, unit, target, patience)
         residual += system.imbalance(correction)

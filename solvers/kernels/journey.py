@@ -54,6 +54,8 @@ class _Journey:
 
     def advance(self, times: Vector, *, onward: bool) -> tuple[Leg, int]:
         """Go one leg towards the last of `times`. It has a row for so many of them, and one for its end."""
+        if self.error > self._tolerance:
+            raise ToleranceError(f"rounding alone has passed the tolerance {self._tolerance:g} by t = {self.time:.3g}")
         while self.time >= self._next_try and min(self._stride, self.time) * self._rate >= _LONG_LEG:
             end = min(self.time + min(self._stride, self.time), times[-1])
             if (end - self.time) * self._rate < _LONG_LEG:

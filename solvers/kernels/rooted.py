@@ -24,6 +24,7 @@ __all__ = ["accrued", "occupancy", "stationary"]
 _THIN = 2.1
 _QUICKLY_ELIMINATED = 4000
 _MOST_EDGES = 2e7
+_LOOSEST = 1e-2
 
 
 def _methods(chain: Chain, tolerance: float) -> Iterator[Callable[[], Estimate]]:
@@ -46,7 +47,7 @@ def stationary(chain: Chain, tolerance: float) -> Estimate:
     if chain.is_small:
         law = stationary_law(chain.dense())
         return Estimate(law, rounding(chain.size) * law)
-    for method in _methods(chain, tolerance):
+    for method in _methods(chain, min(tolerance, _LOOSEST)):
         with suppress(StalledError):
             return method()
     raise ToleranceError(
