@@ -23,6 +23,7 @@ from statespace.generators.language.kinds import AMOUNTS, NAME, NAMES, NUMBER, T
 from statespace.generators.language.policy import POLICY
 from statespace.generators.language.rules import RULES, Event
 from statespace.graph import StateGraph
+from statespace.model import Truncation
 from statespace.table import Table
 
 __all__ = ["DIAGRAM_NAME", "System"]
@@ -203,6 +204,14 @@ class System(Declaration):
     def explore(self, form: EventForm, *, max_states: int | None = None) -> StateGraph:
         """The graph of an event form made from this system's, such as one independent part of it."""
         return StateGraph(explore(form, max_states=max_states))
+
+    def truncate(self, threshold: float, *, counting: bool = True, max_states: int) -> Truncation:
+        """The states of an exponential system that are reached with a chance of about `threshold` or more."""
+        from statespace.generators.compiler.guarantees import guarantees_of
+        from statespace.generators.explorer.probable import explore_probable
+
+        form = self.event_form(counting=counting)
+        return explore_probable(form, guarantees_of(self, form), threshold, max_states)
 
     def table(self) -> Table:
         """The rules, one a row, with the parameters and the assumptions."""

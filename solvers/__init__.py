@@ -10,6 +10,7 @@ from statespace.solvers.result import Result
 from statespace.solvers.solving import solve
 
 if _TYPE_CHECKING:
+    from statespace.solvers.comparison import Comparison, compare
     from statespace.solvers.ctmc import CTMC
     from statespace.solvers.expm import MatrixExponential
     from statespace.solvers.laplace import Laplace
@@ -18,15 +19,20 @@ if _TYPE_CHECKING:
     from statespace.solvers.semi_markov import SemiMarkov
     from statespace.solvers.simulation import Simulation
     from statespace.solvers.spectral import Spectral
-    from statespace.solvers.symbolic import Symbolic, derive
+    from statespace.solvers.symbolic import Derivation, Symbolic, derive
 
 # Loaded on first use, so that solving a small model imports nothing that it does not need.
 _ON_DEMAND = {name: module for module, name in _BUILT_IN.values()} | {
+    "Comparison": "comparison",
+    "compare": "comparison",
+    "Derivation": "symbolic",
     "derive": "symbolic",
 }
 
 __all__ = [
     "CTMC",
+    "Comparison",
+    "Derivation",
     "Estimate",
     "Laplace",
     "MatrixExponential",
@@ -40,6 +46,7 @@ __all__ = [
     "Solver",
     "Spectral",
     "Symbolic",
+    "compare",
     "derive",
     "solve",
 ]

@@ -6,13 +6,24 @@ Markov-regenerative when at most one does at a time.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from statespace.graph import GraphArrays
 from statespace.graph.structure import reachable
+from statespace.laws import FirstOf
 from statespace.vectors import Flags, Indices
 
-__all__ = ["ageing_clocks", "carried_ages", "keeps_age", "law_objections", "running", "survival_objections"]
+__all__ = [
+    "ageing_clocks",
+    "carried_ages",
+    "keeps_age",
+    "law_objections",
+    "restart_matters",
+    "running",
+    "survival_objections",
+]
 
 _MOST_NAMED = 4
 
@@ -70,6 +81,15 @@ def carried_ages(arrays: GraphArrays) -> dict[int, Flags]:
         if aged.any():
             found[clock] = aged
     return found
+
+
+def restart_matters(arrays: GraphArrays) -> bool:
+    """Whether a graph says ``clocks: restart``, and some clock would carry an age if it did not."""
+    if arrays.heading.clocks == "keep" or arrays.is_exponential:
+        return False
+    # Of counted copies that race, all but one would keep their age.
+    racing = "counting" in arrays.heading.reductions and any(isinstance(move.law, FirstOf) for move in arrays.moves)
+    return racing or bool(carried_ages(replace(arrays, heading=replace(arrays.heading, clocks="keep"))))
 
 
 def _shortened(reasons: list[str]) -> list[str]:

@@ -85,6 +85,15 @@ class Measures:
     def _known(self) -> dict[Any, Any]:
         return {}
 
+    @property
+    def name(self) -> str:
+        """The name of the solver behind the measure that was computed last."""
+        return self.solver.name or type(self.solver).__name__
+
+    def tolerance(self, times: Vector | None) -> float:
+        """The tolerance of the measure that was computed last, at these times."""
+        return self.solver.tolerance_for(curve=times is not None)
+
     def _once(self, primitive: str, quantity: Quantity, times: Vector | None = None) -> Estimate:
         key = primitive, quantity, None if times is None else times.tobytes()
         if key not in self._known:
@@ -168,7 +177,7 @@ class Measures:
     def _checked(self, name: str, found: Estimate, times: Vector | None, direct: Any = True) -> Estimate:
         value, error = np.broadcast_arrays(np.asarray(found.value, float), np.asarray(found.error, float))
         size = np.abs(value) if found.scale is None else np.maximum(np.abs(value), found.scale)
-        tolerance = self.solver.tolerance_for(curve=times is not None)
+        tolerance = self.tolerance(times)
         allowed = tolerance * size
         if times is not None and "ability" in name:
             allowed = np.maximum(allowed, np.minimum(self.solution.absolute_floor, _LEAST_ACCURACY * size))
@@ -185,7 +194,7 @@ class Measures:
         reached, bound = float(np.ravel(value)[worst]), float(np.ravel(error)[worst])
         when = "" if times is None else f" at t = {times[worst]:g}"
         found = "it found no number" if np.isnan(reached) else f"it reached {reached:.10g} +/- {bound:.2g}"
-        message = f"{self.solver.name} did not meet the relative tolerance {tolerance:g} for {name}{when}: {found}"
+        message = f"{self.name} did not meet the relative tolerance {tolerance:g} for {name}{when}: {found}"
         return ToleranceError(message, reached, bound)
 
 

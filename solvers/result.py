@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,8 @@ class Result:
         self._pending = iter(routes)
         self._routes: list[Route] = []
         self._known: dict[Any, Estimate | StateSpaceError] = {}
-        self._given_by: dict[str, Route] = {}
+        self._tolerances: dict[str, float] = {}
+        self._given_by: dict[str, tuple[Route, str]] = {}
 
     @property
     def availability(self) -> float:
@@ -138,6 +139,10 @@ class Result:
         """A measure's estimated absolute error, in its own shape. For simulation it is a 95% half-width."""
         return self._shaped(measure, at, "error")
 
+    def tolerance(self, measure: str) -> float:
+        """The relative tolerance that a measure which has been computed was held to."""
+        return self._tolerances[measure]
+
     def state_vector(self, at: float | None = None) -> Vector:
         """The states' probabilities in the long run, or at one time, in the order of the graph's nodes."""
         if at is None:
@@ -147,12 +152,13 @@ class Result:
     @property
     def solver(self) -> str:
         """The name of the first solver that has given a measure; `solvers` has them all."""
-        return self._leading().name
+        leading = self._leading()
+        return next((name for route, name in self._given_by.values() if route is leading), leading.open().name)
 
     @property
     def solvers(self) -> dict[str, str]:
         """For each measure computed so far, the name of the solver that gave it."""
-        return {measure: route.name for measure, route in self._given_by.items()}
+        return {measure: name for measure, (_, name) in self._given_by.items()}
 
     @property
     def reason(self) -> str:
@@ -197,7 +203,7 @@ class Result:
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What the model takes for granted: the down states, the crews, the halting, the clocks."""
-        return self._subject.heading.assumptions
+        return self._subject.assumptions
 
     @property
     def reductions(self) -> tuple[str, ...]:
@@ -256,8 +262,11 @@ class Result:
             yield self._routes[place]
 
     def _used(self) -> list[Route]:
-        used = [route for route in self._routes if route in self._given_by.values()]
-        return used or [next(route for route in self._each_route() if route.refusal is None)]
+        used = [route for route in self._routes if any(route is each for each, _ in self._given_by.values())]
+        used = used or list(islice((route for route in self._each_route() if route.refusal is None), 1))
+        if not used:
+            raise _refusal("any measure", [(route.name, route.refusal) for route in self._routes if route.refusal], "")
+        return used
 
     def _leading(self) -> Route:
         return self._used()[0]
@@ -313,7 +322,8 @@ class Result:
             except (NotApplicableError, ToleranceError, TooLargeError) as error:
                 faults.append((route.name, error))
             else:
-                self._given_by[name] = route
+                self._given_by[name] = route, route.open().name
+                self._tolerances[name] = route.open().tolerance(times)
                 return found
         return _refusal(name, faults, self._advice(name, times is not None))
 

@@ -10,14 +10,15 @@ from typing import Any
 from statespace.errors import NotApplicableError, StateSpaceError, TooLargeError, listing
 from statespace.events import EventForm, Heading
 from statespace.graph import GraphArrays, StateGraph
+from statespace.solvers.ages import restart_matters
 from statespace.solvers.contract import Solver
 from statespace.solvers.measures import Measures
 from statespace.solvers.preparation import Prepared
 from statespace.solvers.registry import BUILT_IN, configured
 
-__all__ = ["Route", "Subject", "automatic_routes", "graph_route", "who_can"]
+__all__ = ["REASONS", "Route", "Subject", "automatic_routes", "graph_route", "who_can"]
 
-_REASONS = {
+REASONS = {
     "ctmc": "every law is exponential",
     "expm": "every law is exponential",
     "semi-markov": "no clock carries an age across a transition",
@@ -25,6 +26,10 @@ _REASONS = {
     "phase-type": "several clocks hold an age at once, and their expansion fits",
     "simulation": "no numerical method applies",
 }
+_RESTART_NOTE = (
+    "That makes a difference here: clocks are made new when something else happens. "
+    "For ages kept use 'clocks: keep' (--clocks keep); 'compare' shows both."
+)
 _ONLY_LONG_RUN, _ONLY_CURVES = ("ctmc", "symbolic"), ("expm",)
 
 
@@ -36,6 +41,12 @@ class Subject:
     rewards: tuple[str, ...]
     test_intervals: tuple[float, ...]
     graph: StateGraph | None = None
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        """The model's own, and a word on ``clocks: restart`` where keeping ages would give other numbers."""
+        differs = self.graph is not None and restart_matters(self.graph.arrays)
+        return (*self.heading.assumptions, *([_RESTART_NOTE] if differs else []))
 
     @classmethod
     def of_graph(cls, graph: StateGraph) -> Subject:
@@ -97,10 +108,11 @@ def _automatic_names(arrays: GraphArrays) -> tuple[str, ...]:
     return ("ctmc", "expm") if arrays.is_exponential else ("semi-markov", "regenerative", "phase-type", "simulation")
 
 
-def automatic_routes(prepared: Prepared, **settings: Any) -> Iterator[Route]:
+def automatic_routes(prepared: Prepared, *, simulate: bool = True, **settings: Any) -> Iterator[Route]:
     """The solvers to try when none is named, best first."""
     for name in _automatic_names(prepared.graph.arrays):
-        yield graph_route(name, prepared, _REASONS[name], **settings)
+        if simulate or name != "simulation":
+            yield graph_route(name, prepared, REASONS[name], **settings)
 
 
 def who_can(prepared: Prepared | None, *, but: str, curve: bool | None = None) -> str:

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from statespace.errors import NotApplicableError, TooLargeError
 from statespace.graph.starts import names_components
 from statespace.model import Model
 from statespace.solvers.contract import Solver
-from statespace.solvers.measures import Measures
-from statespace.solvers.preparation import Prepared, prepare
+from statespace.solvers.plans import GraphPlan, ModelPlan
+from statespace.solvers.preparation import prepare
 from statespace.solvers.registry import configured
 from statespace.solvers.result import Result
-from statespace.solvers.routes import Route, Subject, automatic_routes, graph_route, who_can
 
 __all__ = ["solve"]
 
@@ -25,29 +23,46 @@ def solve(
     seed: int | None = None,
     initial: Any = None,
     counting: bool = True,
+    parts: bool | None = None,
+    truncation: bool | None = None,
     max_states: int | None = None,
 ) -> Result:
-    """Solve a model or a graph."""
+    """Solve a model or a graph. Each measure is computed when it is first read from the result.
+
+    Parameters
+    ----------
+    model : System or networkx graph
+        A graph's nodes need ``up`` and its edges ``law`` or ``rate``.
+    solver : Solver or str, optional
+        By default each measure comes from the first of ``ctmc`` and ``expm``, ``semi-markov``,
+        ``regenerative``, ``phase-type`` and ``simulation`` that can give it.
+    tolerance : float, optional
+        The relative error allowed; by default the solver's own.
+    seed : int, optional
+        For simulation.
+    initial : node or mapping, optional
+        Another start: a state, ``{state: probability}``, or ``{component: state}``. Every clock starts new.
+    counting : bool, default True
+        Count copies that nothing tells apart.
+    parts : bool, optional
+        Solve independent parts apart. By default only a model of more than 10,000 states is split.
+    truncation : bool, optional
+        Leave out improbable states, within a bound. By default only where the whole graph does not fit.
+    max_states : int, optional
+        The most states to explore.
+
+    Raises
+    ------
+    NotApplicableError
+        If a named solver cannot honour the model. It gives every reason, and the solvers that can.
+    """
     Solver(tolerance=tolerance)
     settings = {"tolerance": tolerance, "seed": seed}
     named = None if solver is None else configured(solver, **settings)
     if isinstance(model, Model):
         if names_components(initial):
             model, initial = model.with_initial(initial), None
-        if named is not None and not named.needs_graph and initial is None:
-            route = Route(named.name, "it was asked for", lambda: Measures(named, named.solve_model(model)))
-            route.open()
-            return Result(Subject.of_form(model.event_form()), [route], lambda *_: "")
+        if initial is None:
+            return ModelPlan(model, named, settings, counting, parts, truncation, max_states).result()
         model = model.generate(counting=counting, max_states=max_states)
-    return _on_graph(prepare(model, initial=initial), named, settings)
-
-
-def _on_graph(prepared: Prepared, named: Solver | None, settings: dict[str, Any]) -> Result:
-    subject = Subject.of_graph(prepared.original)
-    if named is None:
-        return Result(subject, automatic_routes(prepared, **settings), lambda *_: "")
-    route = graph_route(named, prepared, "it was asked for")
-    if (refusal := route.refusal) is not None:
-        kind = TooLargeError if isinstance(refusal, TooLargeError) else NotApplicableError
-        raise kind(f"{route.name} does not apply: {str(refusal).rstrip('.')}. {who_can(prepared, but=route.name)}")
-    return Result(subject, [route], lambda _, curve: who_can(prepared, but=route.name, curve=curve))
+    return GraphPlan(prepare(model, initial=initial), named, settings).result()

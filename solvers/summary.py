@@ -11,7 +11,7 @@ from statespace.solvers.measures import CURVE_MEASURES, LONG_RUN_MEASURES, check
 from statespace.solvers.result import Result
 from statespace.table import Table, plain
 
-__all__ = ["as_dict", "as_table", "gather"]
+__all__ = ["as_dict", "as_table", "gather", "rounded"]
 
 _REDUCTIONS = {
     "counting": "Copies that nothing tells apart were counted, which is exact.",
@@ -80,18 +80,19 @@ class _Rounded(float):
         return format(float(self), f".{self.digits}g")
 
 
-def _rounded(value: float, digits: int) -> float:
+def _with_digits(value: float, digits: int) -> float:
     number = _Rounded(value)
     number.digits = digits
     return number
 
 
-def _cells(value: float | None, error: float | None) -> tuple[Any, Any]:
+def rounded(value: float | None, error: float | None) -> tuple[Any, Any]:
+    """A value and its error as a table's cells: unchanged, but printed with the digits that count."""
     if value is None or error is None:
         return "undefined", None
     known = math.ceil(math.log10(abs(value) / error)) + 1 if error and value and math.isfinite(value / error) else 10
     nines = math.floor(-math.log10(1 - value)) if 0.9 < value < 1 else 0
-    return _rounded(value, max(2, min(known, max(10, nines + 3), 16))), _rounded(error, 2)
+    return _with_digits(value, max(2, min(known, max(10, nines + 3), 16))), _with_digits(error, 2)
 
 
 def as_table(result: Result, measures: Sequence[str] | None, at: Any) -> Table:
@@ -103,9 +104,9 @@ def as_table(result: Result, measures: Sequence[str] | None, at: Any) -> Table:
         named = {f"{name}: {key}": (value[key], error[key]) for key in value} if isinstance(value, Mapping) else None
         for label, (values, errors) in ({name: (value, error)} if named is None else named).items():
             if when is None:
-                rows.append((label, None, *_cells(values, errors)))
+                rows.append((label, None, *rounded(values, errors)))
             else:
-                rows += [(label, t, *_cells(v, e)) for t, v, e in zip(when.tolist(), values, errors, strict=True)]
+                rows += [(label, t, *rounded(v, e)) for t, v, e in zip(when.tolist(), values, errors, strict=True)]
     columns = ["measure", "t", "value", "error"]
     if all(row[1] is None for row in rows):
         del columns[1]

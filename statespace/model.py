@@ -3,14 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
 
 from statespace.events import Clocks, EventForm
 
 if TYPE_CHECKING:
-    from statespace.graph import StateGraph
+    from statespace.graph import GraphArrays, StateGraph
+    from statespace.vectors import Vector
 
-__all__ = ["Model"]
+__all__ = ["Model", "Truncation"]
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """The probable states of an exponential model, and what its rules prove about all the others.
+
+    Attributes
+    ----------
+    arrays : GraphArrays
+        The graph. Its last states stand for those left out, and no edge leaves them. One of these is
+        down only if all that it stands for are.
+    kept : int
+        The number of states that were not left out.
+    return_times : array or None
+        For each stand-in, a bound on the mean time to get back to the initial state; None if none is proved.
+    why_unproved : str
+    failure_rate : float
+        A bound on the rate of failing, in any state.
+    reward_ranges : mapping
+        For each reward, a bound on how much its rate, events included, differs between any two states.
+    """
+
+    arrays: GraphArrays
+    kept: int
+    return_times: Vector | None
+    why_unproved: str
+    failure_rate: float
+    reward_ranges: Mapping[str, float]
 
 
 @runtime_checkable
@@ -38,3 +68,6 @@ class Model(Protocol):
 
     def explore(self, form: EventForm, *, max_states: int | None = None) -> StateGraph:
         """The graph of an event form made from this model's."""
+
+    def truncate(self, threshold: float, *, counting: bool = True, max_states: int) -> Truncation:
+        """The states that are reached with a chance of about `threshold` or more."""

@@ -21,7 +21,7 @@ from statespace.generators.language.policy import Phase
 if TYPE_CHECKING:
     from statespace.generators.system import System
 
-__all__ = ["compile_system", "count_members"]
+__all__ = ["build", "compile_system", "count_members"]
 
 
 def count_members(system: System) -> int:
@@ -34,13 +34,15 @@ def compile_system(system: System, *, counting: bool) -> EventForm:
     listed = frozenset(() if counting else (component.name for component in system.all_components))
     while True:
         try:
-            return _compile(system, Builder(system, listed=listed))
+            return assemble(build(system, listed))
         except ToldApart as apart:
             listed |= {apart.group}
 
 
-def _compile(system: System, builder: Builder) -> EventForm:
-    for phase in Phase:
+def build(system: System, listed: frozenset[str], last: Phase = Phase.LAST) -> Builder:
+    """The builder after the phases up to `last`, with the copies of these components listed."""
+    builder = Builder(system, listed=listed)
+    for phase in (phase for phase in Phase if phase <= last):
         if phase == Phase.EVENTS:
             builder.fix_states()
             add_rule_events(builder)
@@ -56,4 +58,4 @@ def _compile(system: System, builder: Builder) -> EventForm:
                     policy.apply(builder)
         for task in builder.postponed[phase]:
             task()
-    return assemble(builder)
+    return builder

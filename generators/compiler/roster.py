@@ -74,7 +74,7 @@ class Roster:
         return self.by_name[name]
 
     def start(self, states: Mapping[str, str]) -> None:
-        """Settle where each member starts, given other states for some names. A copy's name decides over its group's."""
+        """Settle where members start, given other states for some. A copy's name decides over its group's."""
         for name in states:
             if name not in self.by_name:
                 raise unknown("component", name, self.by_name)

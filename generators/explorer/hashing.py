@@ -32,8 +32,8 @@ def rehash(slots: Indices, known: Codes, count: int) -> None:
 
 
 @compiled
-def look_up(slots: Indices, known: Codes, count: int, codes: Codes, found: Indices) -> int:
-    """Put each code's number in `found`, add the new ones to `known`, and return how many that then holds."""
+def look_up(slots: Indices, known: Codes, count: int, codes: Codes, found: Indices, adding: bool) -> int:
+    """Put each code's number, or -1, in `found`. If `adding`, new ones join `known`, whose count is returned."""
     words = codes.shape[1]
     for row in range(len(codes)):
         slot = _home(codes, row, len(slots))
@@ -44,7 +44,7 @@ def look_up(slots: Indices, known: Codes, count: int, codes: Codes, found: Indic
             if word == words:
                 break
             slot = (slot + 1) & (len(slots) - 1)
-        if not slots[slot]:
+        if adding and not slots[slot]:
             for word in range(words):
                 known[count, word] = codes[row, word]
             count += 1

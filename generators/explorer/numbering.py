@@ -65,6 +65,15 @@ class Numbering:
         self._lookups += len(codes)
         return self._by_dictionary(codes) if self._lookups < _LOOKUPS_BEFORE_COMPILING else self._by_hashing(codes)
 
+    def find(self, codes: Codes) -> Indices:
+        """The number of each state, or -1 for one that has none."""
+        if self._table is not None:
+            return self._table.take(codes[:, 0]) - 1
+        self._lookups += len(codes)
+        if self._lookups >= _LOOKUPS_BEFORE_COMPILING:
+            return self._by_hashing(codes, adding=False)
+        return np.array([self._dictionary.get(key, -1) for key in _keys(codes)], dtype=np.int32)
+
     def _by_table(self, table: Indices, codes: Codes) -> Indices:
         flat = codes[:, 0]
         found = table.take(flat)
@@ -79,22 +88,25 @@ class Numbering:
         return found - 1
 
     def _by_dictionary(self, codes: Codes) -> Indices:
-        keys = np.ascontiguousarray(codes).view(f"V{8 * codes.shape[1]}").ravel().tolist()
         known = self._dictionary
-        found = np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int32)
+        found = np.array([known.setdefault(key, len(known)) for key in _keys(codes)], dtype=np.int32)
         unseen = (found >= len(self)).nonzero()[0]
         self.codes.extend(codes[unseen[np.unique(found[unseen], return_index=True)[1]]])
         return found
 
-    def _by_hashing(self, codes: Codes) -> Indices:
+    def _by_hashing(self, codes: Codes, *, adding: bool = True) -> Indices:
         from statespace.generators.explorer.hashing import look_up, rehash
 
         self._dictionary = {}
-        most = len(self) + len(codes)
+        most = len(self) + len(codes) * adding
         if self._slots is None or 2 * most > len(self._slots):
             self._slots = np.zeros(1 << (3 * most).bit_length(), dtype=np.int32)
             rehash(self._slots, self.codes.data, len(self))
-        self.codes.reserve(len(codes))
+        self.codes.reserve(len(codes) * adding)
         found = np.empty(len(codes), dtype=np.int32)
-        self.codes.length = look_up(self._slots, self.codes.data, len(self), np.ascontiguousarray(codes), found)
+        self.codes.length = look_up(self._slots, self.codes.data, len(self), codes, found, adding)
         return found
+
+
+def _keys(codes: Codes) -> list[bytes]:
+    return list(np.ascontiguousarray(codes).view(f"V{8 * codes.shape[1]}").ravel().tolist())

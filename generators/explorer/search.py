@@ -22,7 +22,7 @@ from statespace.graph.states import CodedStates
 from statespace.progress import progress
 from statespace.vectors import Flags, Indices
 
-__all__ = ["explore"]
+__all__ = ["Search", "explore"]
 
 # A row's number within a frontier must fit 16 bits, which NumPy sorts in linear time.
 _MOST_ROWS = 1 << 15
@@ -31,12 +31,14 @@ _MOST_WORDS_AT_ONCE = 1 << 23
 
 def explore(form: EventForm, *, max_states: int | None = None) -> GraphArrays:
     """The graph of every state that can be reached."""
-    arrays = _Search(form, max_states).run()
+    arrays = Search(form, max_states).run()
     refuse_immediate_loops(arrays)
     return arrays
 
 
-class _Search:
+class Search:
+    """One search, with the graph that it has found so far."""
+
     def __init__(self, form: EventForm, max_states: int | None) -> None:
         self.form, self.expander = form, Expander(form)
         coding = self.expander.coding
@@ -83,8 +85,13 @@ class _Search:
         moves = np.concatenate([np.full(len(edges.rows), edges.moves, dtype=kind) for edges in expansion.edges])
         codes = np.concatenate([edges.codes for edges in expansion.edges])
         self.offsets.extend(self.targets.length + np.cumsum(np.bincount(rows, minlength=expansion.size)))
-        self.targets.extend(self.numbering.numbers(codes.take(order, axis=0)))
-        self.move_numbers.extend(moves.take(order))
+        moves = moves.take(order)
+        self.targets.extend(self.number(first, codes.take(order, axis=0), moves))
+        self.move_numbers.extend(moves)
+
+    def number(self, first: int, codes: Codes, moves: Indices) -> Indices:
+        """The targets of the edges of the states from `first` on, whose offsets are already recorded."""
+        return self.numbering.numbers(codes)
 
     def up(self, codes: Codes) -> Flags:
         frontier = partial(Frontier, self.form, self.expander.coding)
