@@ -1,0 +1,68 @@
+"""What a trial adds to its batch's totals, and to a pilot run's survey."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from statespace.solvers.simulation.kernel import records
+from statespace.solvers.simulation.kernel.draws import hazard_at
+from statespace.solvers.simulation.kernel.inner import inlined
+from statespace.solvers.simulation.kernel.records import FIRST_REWARD, FIXED, Machine, Survey, Task, World
+
+__all__ = ["survey_sojourn", "tally_instant", "tally_sojourn", "tally_transition"]
+
+
+@inlined
+def tally_sojourn(machine: Machine, task: Task, world: World, trial: Any, totals: Any) -> None:
+    """Count the planned stay in the present state."""
+    time, report = trial.wait * (trial.mass / trial.level), trial.report
+    totals[report, records.UP_TIME if trial.up else records.DOWN_TIME] += time
+    if machine.has_graph:
+        state = machine.diagram.states[trial.cell]
+        if state.passing if task.ends_at_failure else state.transient:
+            totals[report, records.TRANSIENT_TIME] += time
+        if task.by_state == records.TIME_BY_STATE:
+            totals[report, FIRST_REWARD + len(world.earned) + trial.cell] += time
+    for reward in range(len(world.earned)):
+        if machine.has_graph:
+            amount = machine.diagram.state_rewards[trial.cell, reward]
+        else:
+            amount = world.values[machine.program.state_rewards[reward]]
+        totals[report, FIRST_REWARD + reward] += time * amount
+
+
+@inlined
+def tally_transition(world: World, trial: Any, totals: Any, failed: bool, weight: float) -> None:
+    """Count the transition just made."""
+    if failed:
+        totals[trial.report, records.FAILURE_COUNT] += weight
+    for reward in range(len(world.earned)):
+        totals[trial.report, FIRST_REWARD + reward] += weight * world.earned[reward]
+
+
+@inlined
+def tally_instant(task: Task, world: World, trial: Any, totals: Any) -> None:
+    """Count the state at the end of a segment."""
+    weight = trial.mass / trial.level
+    totals[trial.report, records.IS_UP if trial.up else records.IS_DOWN] += weight
+    if task.by_state == records.CHANCE_BY_STATE:
+        totals[trial.report, FIRST_REWARD + len(world.earned) + trial.cell] += weight
+
+
+@inlined
+def survey_sojourn(machine: Machine, survey: Survey, world: World, trial: Any) -> None:
+    """Note the planned stay, and the hazard that each clock runs through in it."""
+    weight, visits, laws = trial.mass / trial.level, survey.visits[trial.cell], machine.laws
+    visits.time += weight * trial.wait
+    visits.weight += weight
+    visits.count += 1
+    for number in range(trial.first, trial.last):
+        row = world.rows[number]
+        law, age, span = laws.records[row.law], world.clocks[row.clock].age, trial.wait * row.speed
+        usage = survey.usage[number if machine.has_graph else row.clock]
+        usage.age += weight * span
+        if law.family == FIXED:
+            usage.hazard += weight * (number == trial.winner)
+        elif law.family != records.EXPONENTIAL:
+            usage.hazard += weight * (hazard_at(law, laws.tables, age + span) - hazard_at(law, laws.tables, age))
+    world.meter[0].work += 15 * (trial.last - trial.first)

@@ -1,0 +1,150 @@
+"""Learning where to split, from pilot runs.
+
+Each pilot splits by what the earlier ones found, so it gets nearer to failure. It measures the
+hazard that clocks run through and not only their firings, so one visit reveals even a tiny rate.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from statespace.solvers.contract import Quantity
+from statespace.solvers.simulation.engine import Engine
+from statespace.solvers.simulation.kernel import records
+from statespace.solvers.simulation.kernel.records import Guide, Survey
+from statespace.solvers.simulation.runner import Budget, Method, Plan, Runner
+from statespace.solvers.simulation.surrogate import Surrogate, Target
+from statespace.vectors import Vector
+
+__all__ = ["Learner"]
+
+_MOST_PILOTS = 12
+_PILOT_EVENTS = 30_000
+_ENOUGH_VISITS = 8
+
+
+class Learner:
+    """What pilot runs have shown about how a quantity comes about.
+
+    Attributes
+    ----------
+    horizon : float
+        The time ahead over which importance is judged.
+    best : Method
+        The method that splits for that horizon.
+    outage : float
+        The mean stay in a down state, or infinity if none was seen.
+    """
+
+    def __init__(self, engine: Engine, plan: Plan, quantities: Sequence[Quantity]) -> None:
+        self._engine, self._plan, self._quantities = engine, plan, quantities
+        self._machine = machine = engine.machine
+        self._laws = engine.rows["law"] if machine.has_graph else machine.program.rules["law"]
+        self._counts, self._times = np.zeros(engine.cells), np.zeros(engine.cells)
+        self._hazards, self._ages = np.zeros(len(self._laws)), np.zeros(len(self._laws))
+        self._flux = np.zeros((0, 0) if machine.has_graph else (engine.cells, engine.cells))
+        states = machine.diagram.states
+        self._row_states = np.repeat(np.arange(len(states)), states["last"] - states["first"])
+        self._occupancy = np.zeros(engine.cells)
+        self.horizon = self.outage = np.inf
+        self.best = Method(engine)
+
+    def learn(self, runner: Runner, budget: Budget, settling_time: float, run_work: float, event_work: float) -> None:
+        """Make pilot runs until the ranks settle. The works are those of a plain run and of one of its events."""
+        ranks = None
+        work = int(max(3 * _PILOT_EVENTS * event_work, 8 * run_work))
+        for pilot in range(_MOST_PILOTS):
+            survey, totals = runner.survey(self.best, self._plan, pilot, budget, work if pilot else work // 8)
+            self._absorb(survey)
+            if pilot == 0:
+                pace = self._occupancy @ self._paces(self._usual_hazards())
+                self.horizon = min(max(settling_time, 1 / max(pace, 1e-300)), sum(self._plan.lengths) / 3)
+            down, failures = totals[:, [records.DOWN_TIME, records.FAILURE_COUNT]].sum(axis=0)
+            self.outage = down / failures if failures else np.inf
+            self.best = self.method([self.horizon])
+            ranks, earlier = self.best.guide.cells["rank"][0], ranks
+            often = survey.visits["count"] >= _ENOUGH_VISITS
+            has_arrived = failures > 0 or pilot >= 4
+            if earlier is not None and has_arrived and np.all(np.abs(ranks - earlier)[often] <= 1):
+                break
+
+    def method(self, horizons: Sequence[float]) -> Method:
+        """The method whose guide has a layer for each horizon."""
+        hazards = self._usual_hazards()
+        chain, targets = self._on_graph(hazards) if self._machine.has_graph else self._on_scores()
+        cells = np.stack([chain.cells(targets, each, counts_time=not self._plan.ends_at_failure) for each in horizons])
+        reviews_ages = bool(self._machine.laws.records["long_tailed"].any())
+        return Method(self._engine, Guide(True, True, reviews_ages, cells, hazards))
+
+    def _absorb(self, survey: Survey) -> None:
+        """Pool with earlier pilots. A cell's sums are scaled so that each visit counts about 1."""
+        visits = survey.visits
+        scale = np.divide(visits["count"], visits["weight"], out=np.zeros(len(visits)), where=visits["weight"] > 0)
+        self._counts += visits["count"]
+        self._times += scale * visits["time"]
+        by_row = scale[self._row_states] if self._machine.has_graph else 1.0
+        self._hazards += by_row * survey.usage["hazard"]
+        self._ages += by_row * survey.usage["age"]
+        if not self._machine.has_graph:
+            self._flux += scale[:, None] * survey.flux
+        if (time := visits["time"].sum()) > 0:
+            self._occupancy = visits["time"] / time
+
+    def _usual_hazards(self) -> Vector:
+        """Each row's or clock's hazard per unit of age: its own if it was seen enough, else its law's."""
+        table, laws = self._machine.laws.records, self._laws
+        pooled = [np.bincount(laws, sums, len(table)) for sums in (self._hazards, self._ages)]
+        by_law = _hazard_rate(*pooled, table)
+        own = _hazard_rate(self._hazards, self._ages, table[laws])
+        enough = self._counts[self._row_states] >= _ENOUGH_VISITS if self._machine.has_graph else self._ages > 0
+        return np.where(laws == 0, 1.0, np.where(enough, own, by_law[laws]))
+
+    def _paces(self, hazards: Vector) -> Vector:
+        """The rate of events in each cell."""
+        if self._machine.has_graph:
+            return np.bincount(self._row_states, self._engine.rows["speed"] * hazards, self._engine.cells) + 0.0
+        seen = np.flatnonzero(self._times > 0)
+        if not len(seen):
+            return np.zeros(self._engine.cells)
+        return np.interp(np.arange(self._engine.cells), seen, self._flux[seen].sum(axis=1) / self._times[seen])
+
+    def _on_graph(self, hazards: Vector) -> tuple[Surrogate, list[Target]]:
+        diagram, rows = self._machine.diagram, self._engine.rows
+        outcomes, ends, up = rows["last"] - rows["first"], diagram.edges["target"], diagram.states["up"]
+        sources = np.repeat(self._row_states, outcomes)
+        rates = np.repeat(rows["speed"] * hazards, outcomes) * diagram.edges["probability"]
+        moves, nowhere = sources != ends, np.zeros(len(up), dtype=bool)
+        chain = Surrogate(sources[moves], ends[moves], rates[moves], self._occupancy, self._paces(hazards), ~nowhere)
+        targets = []
+        for quantity in self._quantities:
+            if quantity.kind == "reward":
+                size = self._engine.reward_column(quantity.name) - records.FIRST_REWARD + 1
+                earned = np.bincount(sources, rates * diagram.move_rewards[diagram.edges["move"], size], len(up))
+                targets.append(Target(diagram.state_rewards[:, size] + earned, nowhere))
+            else:
+                rare = up == (quantity.kind == "up")
+                targets.append(Target(rare.astype(np.float64), rare))
+                if not self._plan.ends_at_failure:
+                    targets.append(dataclasses.replace(targets[-1], fixed=nowhere))
+        return chain, targets
+
+    def _on_scores(self) -> tuple[Surrogate, list[Target]]:
+        """Where no rise from a cell has been seen, its risk stands in for its importance."""
+        cells = np.arange(self._engine.cells)
+        sources, ends = np.nonzero(self._flux * (cells[:, None] != cells) * (self._times > 0)[:, None])
+        rates = self._flux[sources, ends] / self._times[sources]
+        rises = np.bincount(sources[ends < sources], minlength=len(cells)) > 0
+        known = (self._counts > 0) | np.isin(cells, ends) | (cells == 0)
+        fixed = ~(rises & (self._counts >= _ENOUGH_VISITS))
+        chain = Surrogate(sources, ends, rates, self._occupancy, self._paces(rates), known)
+        return chain, [Target(np.where(fixed, 2.0**-cells, 0.0), fixed)]
+
+
+def _hazard_rate(hazards: Vector, ages: Vector, laws: Any) -> Vector:
+    """Hazard over age. Half a firing is added where firings were counted, or no hazard was met."""
+    half = 0.5 * ((laws["family"] == records.FIXED) | (hazards == 0))
+    return np.asarray(np.maximum((hazards + half) / np.maximum(ages + half * laws["typical"], 1e-30), 1e-300))

@@ -1,0 +1,177 @@
+"""Long-run averages, from many independent runs with their start cut off.
+
+A run has four segments: a warm-up of random length, a check, and two halves that are counted.
+The random length spreads the window evenly over any calendar. The horizon starts at many times the
+model's settling time and the age of its oldest clock, and grows while the segments disagree.
+Runs are lengthened for as long as that narrows the interval, since it also shrinks any bias.
+With several closed classes only more runs narrow it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from statespace.errors import ToleranceError
+from statespace.solvers.contract import DOWN, UP, Quantity
+from statespace.solvers.simulation.engine import Engine
+from statespace.solvers.simulation.kernel import records
+from statespace.solvers.simulation.runner import Budget, Method, OutOfBudgetError, Plan
+from statespace.solvers.simulation.sampling import Goal, Sample, Verdict
+from statespace.solvers.simulation.study import RARE, Study
+from statespace.vectors import Vector
+
+__all__ = ["COUNTED", "LongRuns", "Window", "rates"]
+
+Window = tuple[int, ...]
+COUNTED: Window = (2, 3)
+_SHARES = (1 / 16, 3 / 16, 3 / 8, 3 / 8)
+_COMPARED = (((1,), COUNTED), ((2,), (3,)))
+_SETTLING_TIMES, _CLOCK_AGES = 64, 48
+_LEAST_RUNS_FOR_ENDINGS = 4096
+_UNSETTLED = "The system had not yet forgotten its start, so the long run may lie outside this interval. "
+
+
+def rates(means: Vector, window: Window, horizon: float) -> Vector:
+    """Each column's mean amount per unit of time in some segments."""
+    return np.asarray(means[..., window, :].sum(axis=-2) / (horizon * sum(_SHARES[segment] for segment in window)))
+
+
+def _octave(time: float) -> float:
+    """Horizons are powers of two, so that models with nearly the same parameters share their runs' draws."""
+    return float(2.0 ** min(math.ceil(math.log2(time)), 900))
+
+
+@dataclass(frozen=True, eq=False)
+class LongRuns:
+    """Runs towards the long run, or with `ends_at_failure` towards the steady rate of first failures."""
+
+    study: Study
+    engine: Engine
+    splitting_engine: Callable[[], Engine]
+    ends_at_failure: bool = False
+    by_state: int = records.NO_STATES
+
+    def plan(self, horizon: float, batches: int) -> Plan:
+        """The plan of a run of about this length."""
+        lengths = tuple(horizon * share for share in _SHARES)
+        return Plan(lengths, (), (), lengths[0], self.ends_at_failure, self.by_state, batches)
+
+    def horizon(self, sample: Sample) -> float:
+        """The horizon of a sample's plan."""
+        return sample.plan.lengths[0] / _SHARES[0]
+
+    def first_sample(self, budget: Budget) -> Sample:
+        """Plain runs of the shortest horizon that outlasts the start."""
+        horizon = _octave(_SETTLING_TIMES * (self.study.outline.settling_time or 1.0))
+        while True:
+            scout = self.study.sample(Method(self.engine), self.plan(horizon, 8), budget)
+            try:
+                scout.grow(allowed=budget.limit // 4)
+            except OutOfBudgetError:
+                raise _unsettled(budget, horizon) from None
+            oldest = scout.means[-1, records.OLDEST_CLOCK]
+            if horizon >= _CLOCK_AGES * oldest or horizon >= 2.0**900:
+                break
+            horizon = _octave(min(_CLOCK_AGES * oldest, 16 * horizon))
+        run_work = scout.work / scout.count
+        batches = 128 if run_work < 2e6 else 64 if run_work < 2e7 else 32
+        try:
+            return self.study.pilot(self.study.sample(scout.method, self.plan(horizon, batches), budget))
+        except OutOfBudgetError:
+            raise _unsettled(budget, horizon) from None
+
+    def chosen_sample(self, plain: Sample, goal: Goal, quantity: Quantity) -> Sample:
+        """The plain sample, or one that splits towards what is rare."""
+        up, down, failures = plain.means[COUNTED, :3].sum(axis=0)
+        if self.ends_at_failure:
+            sides = [DOWN] if failures * plain.count < RARE * plain.events / 4 else []
+        else:
+            sides = [DOWN] if down < RARE * up else [UP] if up < RARE * down else []
+        sides = [side for side in sides if not self.study.outline.never_in_long_run(side) or self.ends_at_failure]
+        quantities: Sequence[Quantity] = [*sides, quantity] if quantity.kind == "reward" else sides or [DOWN]
+
+        def splitting() -> Sample:
+            learner = self.study.learner(self.splitting_engine(), plain, quantities)
+            return self.study.sample(learner.best, plain.plan, plain.budget)
+
+        return self.study.better(plain, goal, splitting, is_rare=bool(sides))
+
+    def refined(
+        self,
+        sample: Sample,
+        goal_for: Callable[[Window, float], Goal],
+        is_uniform: Callable[[Sample], bool] = lambda _: True,
+    ) -> Verdict:
+        """Add and lengthen runs until the goal is met. `goal_for` gives it for a window and a horizon."""
+        study, earlier_need, cause = self.study, math.inf, ""
+        several = study.outline.has_several_endings and not self.ends_at_failure
+        may_lengthen = not several
+        while True:
+            horizon = self.horizon(sample)
+            goal = goal_for(COUNTED, horizon)
+            verdict = sample.judge(goal, study.tolerance)
+            need = max(verdict.need, several * _LEAST_RUNS_FOR_ENDINGS / sample.count)
+            may_lengthen = may_lengthen and not earlier_need / 2 < need * sample.runs < math.inf
+            unsettled = self._is_transient(sample) or (
+                need < 4 and (self._drifts(sample, goal_for, horizon, verdict) or not is_uniform(sample))
+            )
+            if need <= 1 and not unsettled:
+                return verdict
+            cause, earlier_need = _UNSETTLED * unsettled, math.inf
+            try:
+                if sample.is_hopeless(verdict) or horizon > 2.0**900:
+                    raise OutOfBudgetError
+                factor = 4 if unsettled else 8 * (may_lengthen and need * sample.runs >= 32)
+                if unsettled or (factor and factor * sample.cost < sample.runs * sample.budget.left / 4):
+                    longer = study.sample(
+                        sample.method, self.plan(factor * horizon, sample.plan.batches), sample.budget
+                    )
+                    longer.grow()
+                    if verdict.is_reliable and not unsettled:
+                        earlier_need = need * sample.runs
+                    sample = longer
+                else:
+                    sample.grow(need)
+            except OutOfBudgetError:
+                raise sample.shortfall(goal, study.tolerance, cause) from None
+
+    def _is_transient(self, sample: Sample) -> bool:
+        """Whether runs were still outside their closed class when counting began."""
+        means = sample.means[COUNTED, :].sum(axis=0)
+        times = means[[records.UP_TIME] if self.ends_at_failure else [records.UP_TIME, records.DOWN_TIME]]
+        least = np.min(times[times > 0], initial=math.inf)
+        is_there = means[records.TRANSIENT_TIME] > self.study.tolerance * least / 20
+        return bool(self.study.outline.must_leave_transient and is_there)
+
+    def _drifts(
+        self, sample: Sample, goal_for: Callable[[Window, float], Goal], horizon: float, verdict: Verdict
+    ) -> bool:
+        """Whether an early window differs from a later one by more than chance and the tolerance allow."""
+        for windows in _COMPARED:
+            early, late = (goal_for(window, horizon).read for window in windows)
+
+            def difference(means: Vector, early: Any = early, late: Any = late) -> Any:
+                return early(means) - late(means)
+
+            change, error, _ = sample.estimate(difference)
+            # The bar is about 3.5 standard errors, and higher where many values are tested.
+            bar = error * math.sqrt(3.2 + math.log(len(error)))
+            if np.any(
+                np.abs(change)
+                > np.maximum(bar, self.study.tolerance * verdict.scale / 2 + 1e-9 * np.abs(verdict.value))
+            ):
+                return True
+        return False
+
+
+def _unsettled(budget: Budget, horizon: float) -> ToleranceError:
+    return ToleranceError(
+        f"simulation has no estimate of the long run: to forget its start, each run must cover a time of at least "
+        f"{horizon:.2g}, and {budget.events:.2g} events were too few for that. Ask for values at given times, or allow "
+        f"it more events, as in Simulation(max_events={max(100 * budget.events, 10_000):.1e})"
+    )

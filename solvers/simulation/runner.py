@@ -1,0 +1,200 @@
+"""Running the compiled loop on threads, within a budget.
+
+A run's random numbers depend on its number alone, and each batch is summed by one thread in a
+fixed order. So totals, and whether they fit the budget, are the same on any number of cores.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from statespace.machine import require_memory
+from statespace.solvers.simulation.engine import Engine
+from statespace.solvers.simulation.kernel import records
+from statespace.solvers.simulation.kernel.entry import run_batches
+from statespace.solvers.simulation.kernel.records import Guide, Survey, Task, World
+from statespace.vectors import Vector
+
+__all__ = ["PLAIN", "Budget", "Method", "OutOfBudgetError", "Plan", "Round", "Runner"]
+
+_DEFAULT_WORK = 30_000_000_000
+"""The kernel counts work in rough machine steps, since an event of a large model costs more than one of a small."""
+_NO_LIMIT = 2**62
+_POLL_SECONDS = 0.1
+_NO_SURVEY = Survey(False, np.zeros(0, records.VISITS), np.zeros(0, records.USAGE), np.zeros((0, 0)))
+
+PLAIN = Guide(False, False, False, np.zeros((0, 0), records.CELL), np.zeros(0))
+"""The guide of runs that never split."""
+
+
+class OutOfBudgetError(Exception):
+    """A round of runs did not fit. It is always turned into a `ToleranceError`."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The segments of time that each run goes through, and the number of batches that runs are summed in.
+
+    Totals have a row for each segment in `reported`, which takes in the segments since the one before;
+    by default every segment has its own.
+    """
+
+    lengths: tuple[float, ...]
+    layers: tuple[int, ...] = ()
+    lifts: tuple[int, ...] = ()
+    jitter: float = 0.0
+    ends_at_failure: bool = False
+    by_state: int = records.NO_STATES
+    batches: int = 128
+    reported: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """An engine, and the guide to split by."""
+
+    engine: Engine
+    guide: Guide = PLAIN
+
+
+class Round(NamedTuple):
+    """Totals by batch, segment and column; what they cost; and how many draws could have gone another way."""
+
+    totals: Vector
+    events: int
+    work: int
+    choices: int
+    lives: int
+
+
+@dataclass
+class Budget:
+    """What one measure may spend: `max_events`, or else a fixed amount of work."""
+
+    max_events: int | None
+    report: Callable[[str], None]
+    status: str = ""
+    events: int = 0
+    spent: int = 0
+
+    @property
+    def limit(self) -> int:
+        """The whole budget."""
+        return _DEFAULT_WORK if self.max_events is None else min(self.max_events, _NO_LIMIT)
+
+    @property
+    def left(self) -> int:
+        """What is not yet spent."""
+        return max(self.limit - self.spent, 0)
+
+    def cost(self, events: int, work: int) -> int:
+        """Whichever of the two counts."""
+        return work if self.max_events is None else events
+
+
+class Runner:
+    """Makes runs for one seed. It remembers small rounds, so that measures share them."""
+
+    def __init__(self, seed: int, cores: int) -> None:
+        self._seed, self._cores = seed, cores
+        self._rounds: dict[Any, Round] = {}
+
+    def run(self, method: Method, plan: Plan, first: int, runs: int, budget: Budget, allowed: int) -> Round:
+        """Runs number `first` on, `runs` of them in each batch, if they cost no more than `allowed`."""
+        key = method.engine if method.guide is PLAIN else method, plan, first, runs
+        if (found := self._rounds.get(key)) is None:
+            found, is_whole = self._execute(method, plan, first, runs, _NO_SURVEY, budget, allowed, _NO_LIMIT)
+            if is_whole and plan.jitter and not plan.by_state:
+                self._rounds[key] = found
+        cost = budget.cost(found.events, found.work)
+        budget.spent += min(cost, allowed)
+        if cost > allowed:
+            budget.events += found.events * allowed // cost
+            raise OutOfBudgetError
+        budget.events += found.events
+        return found
+
+    def survey(self, method: Method, plan: Plan, pilot: int, budget: Budget, work: int) -> tuple[Survey, Vector]:
+        """What this much work sees, and its totals. Each `pilot` has random numbers that no estimate uses."""
+        engine = method.engine
+        survey = Survey(
+            is_on=True,
+            visits=np.zeros(engine.cells, records.VISITS),
+            usage=np.zeros(len(engine.clocks if engine.rows is None else engine.rows), records.USAGE),
+            flux=np.zeros((0, 0) if engine.machine.has_graph else (engine.cells, engine.cells)),
+        )
+        alone = replace(plan, batches=1)
+        found, _ = self._execute(method, alone, (pilot + 1) << 48, 1 << 47, survey, budget, budget.limit // 32, work)
+        return survey, found.totals[0]
+
+    def _execute(
+        self, method: Method, plan: Plan, first: int, runs: int, survey: Survey, budget: Budget, allowed: int, work: int
+    ) -> tuple[Round, bool]:
+        engine, segments = method.engine, _segments(plan)
+        columns = engine.first_state_column + (engine.cells if plan.by_state else 0)
+        shape = plan.batches, len(plan.reported or plan.lengths), columns
+        require_memory(48 * np.prod(shape, dtype=float), "keeping the simulation's totals", "Ask for fewer times.")
+        totals = np.zeros(shape)
+        task = Task(
+            segments, float(plan.jitter), plan.ends_at_failure, plan.by_state, self._seed, first, runs, shape[0]
+        )
+        worlds = [engine.world(_depth(method.guide, plan)) for _ in range(min(self._cores, plan.batches))]
+        for world in worlds:
+            world.meter["most_events"] = _NO_LIMIT if budget.max_events is None else allowed
+            world.meter["most_work"] = min(work, allowed) if budget.max_events is None else work
+
+        def job(number: int) -> None:
+            run_batches(engine.machine, method.guide, task, survey, worlds[number], totals, number, len(worlds))
+
+        _run_threads(job, worlds, budget, allowed)
+        faults = [(int(world.meter["fault"][0]), int(world.meter["culprit"][0])) for world in worlds]
+        if max(faults)[0] > records.STOPPED:
+            raise engine.error(*max(faults))
+        counts = [_count(worlds, name) for name in ("events", "work", "choices", "lives")]
+        return Round(totals, *counts), max(faults)[0] == records.NO_FAULT
+
+
+def _segments(plan: Plan) -> Any:
+    segments: Any = np.zeros(len(plan.lengths), records.SEGMENT)
+    segments["length"], segments["layer"], segments["lift"] = plan.lengths, plan.layers or 0, plan.lifts or 0
+    numbers = np.arange(len(segments))
+    segments["report"] = np.searchsorted(plan.reported or numbers, numbers)
+    segments["is_reported"] = np.isin(numbers, plan.reported or numbers)
+    return segments
+
+
+def _depth(guide: Guide, plan: Plan) -> int:
+    """Each level that a ticket can fall below puts at most two trials on the stack."""
+    if not guide.splits:
+        return 0
+    top = int(guide.cells["rank"].max()) + max(plan.lifts, default=0) + guide.reviews_ages * records.MOST_AGE_BONUS
+    return 2 * top + 4
+
+
+def _count(worlds: list[World], name: str) -> int:
+    return sum(int(world.meter[name][0]) for world in worlds)
+
+
+def _run_threads(job: Callable[[int], None], worlds: list[World], budget: Budget, allowed: int) -> None:
+    """This thread only watches, so that it sees Ctrl-C; the loops read their `stop` flag at each event."""
+    pool = ThreadPoolExecutor(len(worlds))
+    try:
+        futures = [pool.submit(job, number) for number in range(len(worlds))]
+        while wait(futures, timeout=_POLL_SECONDS).not_done:
+            events = _count(worlds, "events")
+            if budget.cost(events, _count(worlds, "work")) > allowed:
+                for world in worlds:
+                    world.meter["stop"] = True
+            budget.report(f"{budget.events + events:.3g} events{budget.status}")
+        for future in futures:
+            future.result()
+    finally:
+        for world in worlds:
+            world.meter["stop"] = True
+        pool.shutdown(wait=False)
+    budget.report(f"{budget.events + _count(worlds, 'events'):.3g} events{budget.status}")

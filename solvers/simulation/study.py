@@ -1,0 +1,86 @@
+"""What the procedures share: a model, its runs, and the choice between plain runs and splitting."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+
+from statespace.progress import progress
+from statespace.solvers.contract import Quantity
+from statespace.solvers.simulation.engine import Engine
+from statespace.solvers.simulation.learning import Learner
+from statespace.solvers.simulation.outline import Outline
+from statespace.solvers.simulation.runner import Budget, Method, OutOfBudgetError, Plan, Runner
+from statespace.solvers.simulation.sampling import Goal, Sample
+
+__all__ = ["RARE", "Study"]
+
+RARE = 0.03
+"""A chance below this is worth trying to split for."""
+_PILOT_WORK = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A model under one seed and tolerance."""
+
+    outline: Outline
+    runner: Runner
+    tolerance: float
+    max_events: int | None
+    notes: list[str]
+    _learners: dict[tuple[Engine, Plan, tuple[Quantity, ...]], Learner] = field(default_factory=dict)
+
+    @contextmanager
+    def budget(self, name: str) -> Iterator[Budget]:
+        """The budget of one measure, which shows its progress."""
+        with progress(f"simulating {name}") as report:
+            yield Budget(self.max_events, report)
+
+    def sample(self, method: Method, plan: Plan, budget: Budget) -> Sample:
+        """A sample with no runs yet."""
+        return Sample(self.runner, method, plan, budget)
+
+    def pilot(self, sample: Sample, allowed: int | None = None) -> Sample:
+        """Give a sample enough runs to judge it by."""
+        sample.grow(allowed=allowed)
+        while sample.work < _PILOT_WORK and sample.cost < sample.budget.limit / 64:
+            sample.grow()
+        return sample
+
+    def learner(self, engine: Engine, plain: Sample, quantities: Sequence[Quantity]) -> Learner:
+        """What pilot runs on a plain sample's plan show about these quantities."""
+        key = engine, plain.plan, tuple(quantities)
+        if key not in self._learners:
+            learner = Learner(*key)
+            works = plain.work / plain.count, plain.work / plain.events
+            learner.learn(self.runner, plain.budget, self.outline.settling_time, *works)
+            self._learners[key] = learner
+        return self._learners[key]
+
+    def better(self, plain: Sample, goal: Goal, splitting: Callable[[], Sample], *, is_rare: bool) -> Sample:
+        """The plain sample, or one that splits.
+
+        Plain runs can miss a rare way of failing that lasts long, so splitting wins a near tie.
+        """
+        verdict = plain.judge(goal, self.tolerance)
+        cost = verdict.need * plain.cost if verdict.is_reliable else math.inf
+        is_cheap_to_try = is_rare and plain.method.engine.machine.has_graph
+        if verdict.need == 0 or (cost < plain.budget.left / 8 and not is_cheap_to_try):
+            return plain
+        with suppress(OutOfBudgetError):
+            split = self.pilot(splitting(), plain.budget.left // 2)
+            need = split.judge(goal, self.tolerance).need
+            if (need * split.cost <= 2 * cost and (is_rare or math.isfinite(need))) or (
+                is_rare and self.outline.has_several_endings
+            ):
+                self.note("Trials were split on the way to rare states, and weighted to match.")
+                return split
+        return plain
+
+    def note(self, sentence: str) -> None:
+        """Say something about the method in the result."""
+        if sentence not in self.notes:
+            self.notes.append(sentence)
