@@ -15,9 +15,11 @@ from statespace.generators.files.diagrams import LoadedGraph
 from statespace.generators.files.xml_checks import count_elements
 from statespace.generators.language.kinds import FLAG
 from statespace.graph import as_state_graph
+from statespace.machine import require_memory
 
 __all__ = ["graphml_model"]
 
+_BYTES_AN_ELEMENT = 800
 _HELD_AS_JSON = {"paused": list, "restarts": list, "rewards": dict, "initial_distribution": dict}
 _DECLARATION = re.compile(r"\A\s*(?:<\?xml[^>]*>)?")
 
@@ -47,6 +49,7 @@ def graphml_model(text: str, name: str, down: tuple[str, ...] | None) -> LoadedG
 
 def _parsed(text: str, name: str) -> Any:
     counts = count_elements(text, name)
+    require_memory(_BYTES_AN_ELEMENT * counts.total(), "reading the graph", "Give it as a table or a matrix.")
     if counts["graph"] != 1:
         raise ModelError(f"it holds {counts['graph']} graphs. A file holds one, without groups")
     try:

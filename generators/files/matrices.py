@@ -129,7 +129,7 @@ def _frame(frame: Any) -> tuple[Any, list[Any]]:
 def _entries(matrix: Any) -> Entries:
     sparse = hasattr(matrix, "tocoo")
     try:
-        array = matrix.tocoo(copy=True) if sparse else np.asarray(matrix)
+        array: Any = matrix.tocoo(copy=True) if sparse else np.asarray(matrix)
         if array.dtype.kind not in "iufO":
             raise TypeError
         array = array.astype(np.float64)
@@ -251,7 +251,7 @@ def _check_convention(entries: Entries, place: Place) -> None:
             )
 
 
-def _misfit(sums: Vector, diagonal: Vector) -> Vector:
+def _misfit(sums: Any, diagonal: Any) -> Vector:
     return np.abs(sums + diagonal) / np.maximum(np.maximum(sums, np.abs(diagonal)), np.finfo(float).tiny)
 
 

@@ -23,6 +23,7 @@ from statespace.vectors import Vector
 
 __all__ = ["market_model", "require_size"]
 
+_FEW_STATES = 10_000
 _BANNER = re.compile(
     r"\s*%%?matrixmarket\s+matrix\s+(coordinate|array)\s+(?:real|double|integer)\s+(general|symmetric)\b", re.I
 )
@@ -53,6 +54,8 @@ def market_model(text: str, name: str, down: tuple[str, ...] | None) -> System |
             raise ModelError(f"expected the numbers of rows{', columns and entries' if sparse else ' and columns'}")
         size = int(words[0])
         require_size(size, int(words[1]))
+        if size > len(text) + _FEW_STATES:
+            raise ModelError(f"this line declares {size:,} states, and the file is too short to mention most of them")
         table = _numbers(text, sizes.end(), 3 if sparse else 1, name)
         count = int(words[2]) if sparse else size * (size + 1) // 2 if symmetric else size * size
         if len(table) != count:

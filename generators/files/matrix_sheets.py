@@ -66,16 +66,24 @@ def _square(sheet: Sheet) -> Layout | None:
     if len(rows) < 2:
         return None
     columns = sorted({place for row in rows for place, cell in enumerate(row.cells) if cell})
-    top, marks = rows[0], None
-    if len(columns) > 2 and _heads_marks(top, rows[1:], columns[-1]):
-        marks = columns.pop()
+    top = rows[0]
+    worded = {
+        place
+        for row in rows[1:_SAMPLE]
+        for place, cell in enumerate(row.cells)
+        if place > columns[0] and _is_word(cell)
+    }
+    marks = next((place for place in columns if _heads_marks(top.cell(place), place in worded)), None)
+    columns = [
+        place for place in columns if place != marks and not (place in worded and meaning(top.cell(place)) == "note")
+    ]
     if len(columns) < 2 or abs(len(rows) - len(columns)) > 1:
         return None
     if len(rows) * len(columns) > MAX_CELLS:
         raise too_many_cells()
     above, beside = [top.cell(place) for place in columns], [row.cell(columns[0]) for row in rows]
     if len(rows) > len(columns):
-        return Layout(rows[1:], columns, top, marks=marks) if _are_names(above) else None
+        return Layout(rows[1:], columns, top, marks=marks) if _are_names(above) and not _is_word(beside[-2]) else None
     if len(rows) < len(columns):
         return Layout(rows, columns[1:], side=columns[0]) if _are_names(beside) and marks is None else None
     if all(map(_is_word, above[1:] + beside[1:])) or _has_same_names(sheet, rows, columns):
@@ -83,12 +91,10 @@ def _square(sheet: Sheet) -> Layout | None:
     return Layout(rows, columns) if marks is None and not all(map(_is_word, above)) else None
 
 
-def _heads_marks(top: Row, rows: list[Row], column: int) -> bool:
-    """Whether this column holds yes or no for each state, rather than the rates into a state called 'down'."""
-    header = top.cell(column)
-    if re.sub("[ _]", "", header.casefold()) == "isdown" or meaning(header) == "from_is_down":
-        return True
-    return header.casefold() == "down" and any(_is_word(row.cell(column)) for row in rows)
+def _heads_marks(header: str, has_words: bool) -> bool:
+    """Whether a column holds yes or no for each state, rather than the rates into a state called 'down'."""
+    letters = re.sub("[ _]", "", header.casefold())
+    return letters in ("isdown", "fromisdown") or (letters == "down" and has_words)
 
 
 def _has_same_names(sheet: Sheet, rows: list[Row], columns: list[int]) -> bool:
@@ -145,6 +151,9 @@ def _states(sheet: Sheet, layout: Layout) -> tuple[list[str] | None, list[int]]:
             raise ModelError(
                 "this says that rows are the states entered. Rows are the states that are left: transpose it"
             )
+    spelt = {state.casefold(): state for state in beside}
+    if len(spelt) == len(beside):
+        above = {spelt.get(state.casefold(), state): cell for state, cell in above.items()}
     for state, cell in beside.items():
         if state not in above:
             with sheet.at(*cell):

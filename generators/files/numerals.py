@@ -31,6 +31,7 @@ _RANGE = re.compile(r"[0-9][0-9.,]* ?[-\u2013] ?[0-9][0-9.,]*")
 _SUPERSCRIPTS = "\u207b\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079"
 _RAISED = re.compile(f"[{_SUPERSCRIPTS}]+")
 _LOWERED = str.maketrans(_SUPERSCRIPTS, "-0123456789")
+_NARROWED = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
 _LOST_POWER = re.compile(r"[*\u00d7\u00b7] ?10 ?[-\u2212\u2013] ?[0-9]")
 
 
@@ -55,14 +56,14 @@ class Numerals:
                 f"{cell[:80]!r} could be a range, a power of ten or a difference. Write one number, such as 1e-4"
             )
         expression = parse(self._plain(cell))
-        _require_fixed([expression])
+        _require_fixed([expression], cell)
         expression.value  # noqa: B018 - raises for a division by zero
         return expression
 
     def law(self, cell: str) -> Law:
         """The law in a cell. Semicolons may part its arguments."""
         law = as_law(self._plain(usable(cell)).replace(";", ", "))
-        _require_fixed(law.all_expressions)
+        _require_fixed(law.all_expressions, "")
         return law
 
     def _plain(self, cell: str) -> str:
@@ -75,7 +76,7 @@ class Numerals:
                 f"a comma in {cell[:80]!r} could be a decimal mark. Put a space after each that parts values"
             )
         if not cell.isascii():
-            cell = _RAISED.sub(lambda match: "^" + match[0].translate(_LOWERED), cell)
+            cell = _RAISED.sub(lambda match: "^" + match[0].translate(_LOWERED), cell).translate(_NARROWED)
         return _NUMERAL.sub(self._numeral, cell)
 
     def _numeral(self, match: re.Match[str]) -> str:
@@ -116,7 +117,9 @@ class Numerals:
         return found
 
 
-def _require_fixed(expressions: Iterable[Expression]) -> None:
+def _require_fixed(expressions: Iterable[Expression], shown: str) -> None:
     for node in walk(*(each for each in expressions if not each.is_fixed)):
         if isinstance(node, Name | Reference):
-            raise ModelError(f"{str(node)[:80]!r} is not a number. A table holds numbers; parameters need a model file")
+            raise ModelError(
+                f"{(shown or str(node))[:80]!r} is not a number. A table holds numbers; parameters need a model file"
+            )

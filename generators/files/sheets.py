@@ -77,7 +77,7 @@ def state_name(cell: str) -> str:
     """The state that a cell names."""
     if not usable(cell):
         raise ModelError(
-            "a state's name is missing. Give it in every row; merged cells hold it in their first row only"
+            "a state's name is missing. Give it in every row, unmerged, and remove rows of totals or units"
         )
     return str(NAME.convert(cell, None))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -16,15 +17,18 @@ from statespace.generators.files.sheets import Row, Sheet, down_flag, state_name
 from statespace.generators.system import System
 from statespace.graph.premises import Premises
 from statespace.laws import Exponential, Law
+from statespace.machine import require_memory
 from statespace.progress import progress
 
 __all__ = ["table_model"]
 
+_BYTES_A_ROW = 3000
 _TIMING_LIKE = re.compile(r"[0-9][-+0-9.,/eE]*|immediate|\w+\(.*[0-9].*", re.IGNORECASE)
 
 
 def table_model(sheet: Sheet, header: int, down: tuple[str, ...] | None) -> System | LoadedGraph:
     """The model in a sheet whose row number `header` heads a table; `down` names further down states."""
+    require_memory(_BYTES_A_ROW * len(sheet.rows), f"a table of {len(sheet.rows):,} rows", "Give its rates as .mtx.")
     table = _Table(sheet, header)
     title = table.title(sheet.rows[:header])
     with progress("reading") as report:
@@ -205,7 +209,7 @@ class _Table:
         connected = left & {target for firing in self.firings for target, _ in firing.outcomes}
         spellings: dict[str, str] = {}
         for state in self.first_seen:
-            twin = spellings.setdefault(re.sub(r"(?<=[0-9])[.,]0$", "", state.casefold()), state)
+            twin = spellings.setdefault(_loosely(state), state)
             if twin != state and not {twin, state} <= connected:
                 odd, other = (twin, state) if state in connected else (state, twin)
                 with self.sheet.at(*self.first_seen[odd]):
@@ -254,6 +258,11 @@ class _Table:
 
     def _warn(self, line: int, text: str) -> None:
         warnings.warn(f"{self.sheet.file}:{line}: {text}", StateSpaceWarning, stacklevel=6)
+
+
+def _loosely(state: str) -> str:
+    """A name without what a spreadsheet or a keyboard adds unasked: capitals, wide letters, a last point, ``.0``."""
+    return re.sub(r"(?<=[0-9])[.,]0$|\.$", "", unicodedata.normalize("NFKC", state).casefold())
 
 
 def _is_prose(text: str) -> bool:

@@ -23,6 +23,8 @@ _MARKS = (
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f]")
+# No Western word has four accented letters in a row; Cyrillic, Greek and East Asian code pages give such runs.
+_FOREIGN_WORD = re.compile(rb"[\xc0-\xff]{4}")
 _OTHER_FILES = {
     b"PK\x03\x04": "a workbook or another ZIP archive",
     b"\xd0\xcf\x11\xe0": "an Office file",
@@ -61,6 +63,8 @@ def decode(data: bytes, name: str) -> str:
             raise ModelError(f"this is {kind}, not text. Give the file the extension of its format")
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _unmarked(data)
     try:
+        if encoding == "cp1252" and (word := _FOREIGN_WORD.search(data)):
+            raise UnicodeDecodeError(encoding, data, word.start(), word.end(), "another code page")
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from statespace.errors import ModelError, TooLargeError, located
-from statespace.generators.files.limits import MAX_ALIASED, MAX_DEPTH
+from statespace.generators.files.limits import MAX_ALIASED, MAX_DEPTH, MAX_VALUES
 from statespace.generators.language.declaration import Origin
 
 __all__ = ["MERGE", "Node", "TreeBuilder", "too_deep"]
@@ -51,7 +51,7 @@ class TreeBuilder:
         self.root = Node(None, 1)
         self._open: list[_Open] = []
         self._anchors: dict[str, Node] = {}
-        self._aliased = 0
+        self._aliased = self._values = 0
 
     def fault(self, line: int, cause: str) -> ModelError:
         """The error for a fault on this line."""
@@ -103,6 +103,11 @@ class TreeBuilder:
         self._add(Node(node.value, line, node.inside, node.size, node.depth), None)
 
     def _add(self, node: Node, anchor: str | None) -> None:
+        self._values += 1
+        if self._values > MAX_VALUES:
+            raise TooLargeError(
+                f"the file has more than {MAX_VALUES:,} keys and values, which is the limit. Use a table"
+            )
         if anchor:
             self._anchors[anchor] = node
         if not self._open:
@@ -128,7 +133,7 @@ class TreeBuilder:
     def _take_key(self, holder: _Open, key: Node) -> None:
         if key.value is not MERGE and not isinstance(key.value, str):
             raise self.fault(key.line, "a key must be text. Put it in quotes if it begins with a bracket")
-        word = "<<" if key.value is MERGE else key.value
+        word = "<<" if key.value is MERGE else str(key.value)
         if word in holder.own_keys:
             advice = ". List competing causes under one arrow" * ("->" in word)
             raise self.fault(

@@ -19,10 +19,12 @@ from statespace.generators.files.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 from statespace.generators.files.sheets import Exact, Row, Sheet, Unusable, too_many_cells
 from statespace.generators.files.text import tidy
 from statespace.generators.files.xml_checks import refuse_entities
+from statespace.machine import require_memory
 from statespace.progress import progress
 
 __all__ = ["workbook_sheets"]
 
+_BYTES_A_BYTE = 15
 _FORMULA = re.compile(rb"<(?:\w{1,20}:)?f[ >/]")
 _STALE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _ARITHMETIC = re.compile(r"=[-+*/(). 0-9eE]+")
@@ -62,6 +64,7 @@ class _Workbook:
                 raise TooLargeError(
                     f"the workbook unpacks to {size:,} bytes; the limit is {MAX_UNPACKED_BYTES // 10**6} MB"
                 )
+            require_memory(_BYTES_A_BYTE * size, "reading the workbook", "Save the sheet as .csv.")
             for part in archive.infolist():
                 if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     raise ModelError(
@@ -70,6 +73,8 @@ class _Workbook:
                 with archive.open(part) as file:
                     content = file.read(part.file_size + 1)
                 refuse_entities(content)
+                if content.count(b"<c") + content.count(b"<row") > MAX_CELLS:
+                    raise too_many_cells()
                 self.has_formulas |= _FORMULA.search(content) is not None
                 self.is_stale |= _STALE.search(content) is not None
 

@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import NoReturn
 from xml.parsers import expat
 
-from statespace.errors import ModelError
-from statespace.generators.files.limits import MAX_DEPTH
+from statespace.errors import ModelError, TooLargeError
+from statespace.generators.files.limits import MAX_CELLS, MAX_DEPTH
 from statespace.generators.files.tree import too_deep
 
 __all__ = ["count_elements", "refuse_entities"]
@@ -43,6 +43,8 @@ def refuse_entities(data: bytes) -> None:
 
 def count_elements(text: str, name: str) -> Counter[str]:
     """How often each element occurs. Faulty XML, a document type and deep nesting are refused."""
+    if text.count("<") > MAX_CELLS:
+        raise TooLargeError(f"the file has more than {MAX_CELLS:,} tags, which is the limit")
     counts: Counter[str] = Counter()
     depth = 0
 

@@ -65,7 +65,7 @@ def assert_same_measures(first, second, measures=("unavailability", "mttf")):
 
 
 @pytest.mark.parametrize("suffix", GRAPHS)
-@pytest.mark.parametrize("name", ["duplex-coverage", "common-cause", "two-endings", "stiff-parallel"])
+@pytest.mark.parametrize("name", ["duplex-coverage", "cold-standby", "two-endings", "stiff-parallel"])
 def test_a_chain_reads_back(through, name, suffix):
     system = case(name)
     back = through(system, suffix)

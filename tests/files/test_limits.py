@@ -4,6 +4,7 @@ import pytest
 
 from statespace import ModelError, StateSpaceError, TooLargeError
 from statespace.generators import load
+from statespace.generators.files import tree
 from statespace.generators.files.limits import MAX_CELLS, MAX_DATA_BYTES, MAX_MODEL_BYTES
 
 UNIT = "components:\n  A:\n    wear:\n      O -> F: exponential(rate=RATE)\n    count: COUNT\n"
@@ -40,6 +41,12 @@ def test_alias_expansion(read, level):
     text = "a0: &a0 {x: y}\n" + "".join(f"a{i + 1}: &a{i + 1} {level.format(f'*a{i}')}\n" for i in range(20))
     with pytest.raises(TooLargeError, match=r"m.yaml:\d+: aliases add more than"):
         read("m.yaml", text)
+
+
+def test_number_of_values(read, monkeypatch):
+    monkeypatch.setattr(tree, "MAX_VALUES", 1000)
+    with pytest.raises(TooLargeError, match="more than 1,000 keys and values"):
+        read("m.yaml", "- a\n" * 1001)
 
 
 def test_cells(read):

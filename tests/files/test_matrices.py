@@ -115,6 +115,8 @@ BARE = "-0.02,0.02,0\n0.5,-0.51,0.01\n0,0.25,-0.25\n"
         "Two pumps\n\nfrom \\ to" + LABELLED,
         LABELLED.replace(",", ";").replace(".", ",").replace("-", "−"),
         "from,none,two,one\ntwo,,,0.02\none,0.01,0.5,-\nnone,,,0.25\n",
+        LABELLED.replace("two,one,none", "Two,One,NONE"),
+        LABELLED.replace("none\n", "none,Notes\n").replace("0.01\n", "0.01,from the log\n"),
         "two,one,none\n" + BARE,
         LABELLED.partition("\n")[2],
     ],
@@ -188,6 +190,7 @@ def test_symmetric_matrix_market(read, form):
         ("2 2 2\n1 2 5\n1 2 3\n", r"entry \(1, 2\) is given twice"),
         ("2 2 2\n1 2 5\n2 1 -3\n", r"entry \(2, 1\): .*not negative"),
         ("2 3 0\n", "square"),
+        ("4000000 4000000 0\n", "too short to mention"),
         ('% state 1 up "a"\n2 2 0\n', "must name each of the states"),
     ],
 )

@@ -69,8 +69,8 @@ def test_json_escapes_past_the_basic_plane(read):
 
 
 def test_every_scalar_is_text(read):
-    text = "parameters: {no: 010}\ndown: [off]\ntransitions:\n  on -> off: exponential(rate=no)\n  off -> null: immediate\n"
-    system = read("m.yaml", text)
+    rules = "transitions:\n  on -> off: exponential(rate=no)\n  off -> null: immediate\n"
+    system = read("m.yaml", "parameters: {no: 010}\ndown: [off]\n" + rules)
     assert system.parameter_values == {"no": 10}
     assert contents(system)[0] == {"on": True, "off": False, "null": True}
 
@@ -114,6 +114,7 @@ components:
         ("# nothing\n", r"m.yaml: the file is empty"),
         ("- a\n", r"m.yaml:1: a model is made of keys"),
         (UNIT.encode() + "time_unit: µs\n".encode("cp1252"), r"m.yaml:12: the text mixes encodings"),
+        ("name: Насос\n".encode("cp1251"), r"m.yaml:1: .*an unusual one. Save it as UTF-8"),
         (b"PK\x03\x04rest", r"m.yaml: this is a workbook"),
         ("name: a\x1b[2J\n", r"m.yaml:1: the control character '\\x1b'"),
     ],
