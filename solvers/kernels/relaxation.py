@@ -76,10 +76,13 @@ class Relaxation:
     def _labels(self) -> Indices:
         return _basins(self.chain)
 
+    def _by_basin(self, values: Vector) -> Vector:
+        return np.asarray(np.bincount(self._labels, values), dtype=np.float64)
+
     def aggregate(self, guide: Vector) -> Vector:
         """Work with the basins from here on, shaped like `guide`. Returns its mass in each."""
         guide = np.maximum(guide, FLOOR)
-        masses = np.bincount(self._labels, guide)
+        masses = self._by_basin(guide)
         self._shape = guide / masses[self._labels]
         coarse = _lumped(self.chain, self._labels, self._shape)
         if coarse.size <= _DENSE or not len(coarse.targets):
@@ -112,7 +115,7 @@ class Relaxation:
         if self._coarse is None:
             return self.sweep(values, feed, 4)
         values = self.sweep(values, feed, 2)
-        wanting = np.bincount(self._labels, feed + self.imbalance(values))
+        wanting = self._by_basin(feed + self.imbalance(values))
         values += self._shape * self._coarse.cycle(np.zeros_like(wanting), wanting)[self._labels]
         return self.sweep(values, feed, 2)
 

@@ -24,8 +24,13 @@ SMALLER_MODEL = "Make the model smaller, or use the solver 'simulation'."
 _EDGES_AT_ONCE = 1 << 18
 
 
-def _offsets(counts: Indices) -> Indices:
+def _offsets(counts: Indices | Flags) -> Indices:
     return np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
+
+
+def _plain(array: Any, kind: Any) -> Any:
+    """A contiguous, writeable array, since loops would be compiled again for any other sort."""
+    return np.require(array, kind, ["C", "W"])
 
 
 def _loops() -> Any:
@@ -119,10 +124,10 @@ class Chain:
         """The arrays as compiled loops take them."""
         numbers = np.arange(len(self.weights), dtype=np.uint32) if self.numbers is None else self.numbers
         return (
-            np.require(self.offsets, np.int64, "CW").view(np.uint64),
-            np.require(self.targets, np.int32, "CW").view(np.uint32),
-            np.require(numbers, numbers.dtype if numbers.dtype in (np.uint8, np.uint16) else np.uint32, "CW"),
-            np.require(self.weights, np.float64, "CW"),
+            _plain(self.offsets, np.int64).view(np.uint64),
+            _plain(self.targets, np.int32).view(np.uint32),
+            _plain(numbers, numbers.dtype if numbers.dtype in (np.uint8, np.uint16) else np.uint32),
+            _plain(self.weights, np.float64),
         )
 
     def ahead(self, values: Vector) -> Vector:
@@ -133,7 +138,7 @@ class Chain:
                 terms = self.weights_of(edges) * values[self.targets[edges]] * (sources != self.targets[edges])
                 totals[rows] = np.bincount(sources - rows.start, terms, rows.stop - rows.start)
         else:
-            share_out(_loops().product, self.offsets, self.packed, np.require(values, np.float64, "CW"), totals)
+            share_out(_loops().product, self.offsets, self.packed, _plain(values, np.float64), totals)
         return totals
 
     @cached_property

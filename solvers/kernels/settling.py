@@ -103,8 +103,8 @@ class Settling:
         astray = np.maximum(gap - allowed * shares, 0.0).sum()
         value = self._read(limit.value)
         error = self._read(limit.error) + allowed * value + astray * self._peaks
-        ones = np.ones_like(times)
-        return Leg(*(Estimate(np.outer(length, value), np.outer(length, error)) for length in (ones, times)))
+        at, totals = (Estimate(np.outer(x, value), np.outer(x, error)) for x in (np.ones_like(times), times))
+        return Leg(at, totals)
 
     def _improved(self, start: Vector) -> _Mode:
         times = occupancy_until(self._chain, self._chain.exits == 0, start, tolerance=self._tolerance / 500)
