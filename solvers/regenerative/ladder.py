@@ -13,6 +13,7 @@ a first axis over several such matrices.
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,7 @@ class _Rung:
         self.step, self.lost = self.step / sums[:, None], self.lost / sums
 
 
+@lru_cache(maxsize=256)
 def _projected(segment: Segment, depth: int) -> tuple[Indices, Vector]:
     """The panels at `depth` and below, as series on those at `depth`."""
     deep = segment.depths >= depth

@@ -100,7 +100,8 @@ class Race:
     def hazard(self, time: Any) -> Vector:
         """The cumulative hazard of the clocks that have a density."""
         spread = (racer.law.cumulative_hazard(racer.speed * time) for racer in self.racers if not racer.is_fixed)
-        return sum(spread, np.zeros(np.shape(time)))
+        with np.errstate(over="ignore"):
+            return sum(spread, np.zeros(np.shape(time)))
 
     def functions(self, time: Vector) -> Vector:
         """The survival, and then the density with which each clock wins, along a first axis."""

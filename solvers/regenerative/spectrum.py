@@ -26,7 +26,7 @@ _PERIODS = 4.0
 _DEAD = 22.0
 """What has decayed by this exponent no longer matters."""
 _FEWEST, _MOST = 256, 2**20
-_MOST_WORK, _MOST_HELD, _BATCH = 6e10, 2**24, 2**19
+_MOST_WORK, _MOST_HELD, _BATCH = 1e11, 2**24, 2**19
 # Distances from t, in units of T / N, at which the filter no longer sees t.
 _NEAREST, _FARTHEST = 17.0, 100.0
 _OFFSETS = _NEAREST + (_FARTHEST - _NEAREST) * np.sin(np.linspace(0, np.pi / 2, 7)) ** 2

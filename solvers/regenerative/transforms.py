@@ -20,7 +20,6 @@ from statespace.graph.arrays import spans
 from statespace.solvers.regenerative.ladder import integrals, product
 from statespace.solvers.regenerative.lifetimes import Accuracy, Lifetime, Race, fit
 from statespace.solvers.regenerative.periods import Period, Periods
-from statespace.vectors import Vector
 
 __all__ = ["Transform", "activity", "fit_all", "sojourns"]
 
@@ -47,7 +46,10 @@ def sojourns(weights: Any, leak: Any) -> Any:
     passed = product(through, leak[:, :half, None])[:, :, 0]
     second = sojourns(weights[:, half:, half:] + product(through, out), leak[:, half:] + passed)
     returned = product(second, through)
-    return np.block([[first + product(onward, returned), product(onward, second)], [returned, second]])
+    whole = np.empty(weights.shape, dtype=second.dtype)
+    whole[:, :half, :half], whole[:, :half, half:] = first + product(onward, returned), product(onward, second)
+    whole[:, half:, :half], whole[:, half:, half:] = returned, second
+    return whole
 
 
 def activity(period: Period, lifetime: Lifetime, s: Any) -> tuple[Any, Any]:
@@ -115,15 +117,16 @@ class Transform:
         return total
 
     @property
-    def cost(self) -> Vector:
+    def cost(self) -> tuple[float, float]:
         """Roughly the multiplications, and the numbers held at once, for one s."""
         size = len(self.periods.origins)
-        work, held = float(size**3 + 300 * size), 4.0 * size**2 + self.periods.ledger.size
+        work, kept, passing = (size + 100.0) * size**2, 2.0 * size**2 + self.periods.ledger.size, 0
         for period, lifetime in zip(self.periods.timed, self.lifetimes, strict=True):
             states, rows = len(period.states), len(period.begins)
+            kept += rows * len(period.entries)
             for segment in lifetime.segments:
                 _, functions, order = segment.series.shape
-                columns = rows * (20 * order + functions * min(len(segment.depths), 60))
-                work += (states + 20) * states * (35 * states + columns)
-                held += states * (6 * states + rows * (60 + 30 * functions * (order > 1)))
-        return np.array([work, held])
+                columns = rows * (12 * order + functions * min(len(segment.depths), 40))
+                work += (states + 40) * states * (35 * states + columns)
+                passing = max(passing, states * (4 * states + rows * (40 + 10 * functions * (order > 1))))
+        return work, kept + passing
