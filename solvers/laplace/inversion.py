@@ -32,7 +32,7 @@ Curves = Callable[[Complexes, Complexes, Complexes], Complexes]
 
 _PERIOD, _DAMPING = 4.0, 9.0  # in spans, and per span
 _FEWEST_TERMS, _MOST_TERMS = 384, 384 * 2**8
-_MOST_WORK = 1e9
+_MOST_WORK = 4e8
 _PROBES = np.array([1.0, 2.0, 4.0, 8.0, 16.0])
 # The octaves beyond the last add up to this many times it, for a curve as rough as a square root.
 _LATER_OCTAVES = 3.0

@@ -44,7 +44,7 @@ class Transform:
             count = end
         self._count = count
         pairs = sum(len(pivot.before) * len(pivot.after) for pivot in self._order)
-        self.cost = pairs + 10.0 * (count + process.size) + 1000.0 * len(process.ageing)
+        self.cost = pairs + 10.0 * (count + process.size) + 2000.0 * len(process.ageing)
 
     def _eliminate(self, weights: Any, leaks: Any) -> tuple[Any, Any]:
         """The weights of each state's edges when its turn comes, and its pivot. `leaks` is overwritten."""

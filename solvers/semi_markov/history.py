@@ -78,6 +78,6 @@ class History:
         counts = np.minimum(np.searchsorted(past.edges, times), self.panels)
         found = np.zeros((len(times), self.process.first_exits[-1]))
         for response in self.responses:
-            curve, lead = getattr(response, form), 1.5 * SAME_INSTANT * bool(response.rest)
+            curve, lead = getattr(response, form), 1.5 * SAME_INSTANT * (response.rest > 0 and form != "stayed")
             found[:, response.exits] = convolved(curve, past, response.states, times, counts, pulses, lead)
         return found

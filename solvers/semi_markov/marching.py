@@ -24,6 +24,7 @@ __all__ = ["Aim", "March"]
 _LEAST = 1e-300
 _WORK = 500_000
 _MOST_GROWTH = 4.0
+_LEAP, _LEAP_EVERY = math.e, 24
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,13 @@ class Aim:
     ----------
     accuracy : float
         The relative size allowed for the last terms of each state's entries on each step.
+    cells : int
+        The terms of each state's entries on a step.
     floors : array
         For each time asked for, a probability. On the way to that time, errors below `accuracy` times
         this do not count. Up to the time `watched_until` it is a share of what the `watched` states hold.
+    whole_tails : bool
+        Whether to follow the laws' tails until they underflow, even where they do not count.
     """
 
     accuracy: float
@@ -44,6 +49,7 @@ class Aim:
     floors: Vector = field(repr=False)
     watched: Flags = field(repr=False)
     watched_until: float
+    whole_tails: bool = False
 
 
 class March:
@@ -63,7 +69,7 @@ class March:
     def _responses(self, process: Process) -> list[Response]:
         aim, horizon = self.aim, float(self._times[-1]) or 1.0
         negligible = max(aim.accuracy * float(aim.floors[0]) / 100, _LEAST)
-        depth = LAST_HAZARD if aim.watched_until else min(LAST_HAZARD, 45 - math.log(negligible))
+        depth = LAST_HAZARD if aim.watched_until or aim.whole_tails else min(LAST_HAZARD, 45 - math.log(negligible))
         found = []
         for race, states in process.races.items():
             table = tabulate(race, horizon=2 * horizon, accuracy=aim.accuracy / 100, negligible=negligible, depth=depth)
@@ -112,30 +118,38 @@ class March:
         return max(self.aim.accuracy * float(self.aim.floors[self._next_time()]) * share, _LEAST)
 
     def _advance(self, width: float, slack: float) -> float:
-        """Add one panel, of this width or less, and give the width to try next."""
+        """Add one panel, of about this width, and give the width to try next."""
         start, asked = self._history.end, float(self._times[self._next_time()])
         # Just after an instant a probability may be rising from 0, and only a short panel has its digits.
         stop = min(self._calendar.next_instant, asked + max(asked - self._last_instant, 4 * SAME_INSTANT * asked))
         stop = min(stop, float(self._times[-1])) if start < self._times[-1] else stop
-        shrink = 0.4
+        # Steps that span whole cycles can keep a false swing alive, which then holds them at that width.
+        leap = _LEAP if self.steps % _LEAP_EVERY == _LEAP_EVERY - 1 else 1.0
+        trial, shrink, unseen = leap * width, 0.7, 0.0 if self.aim.whole_tails else slack * 1e-4
         while True:
-            end = stop if start + 1.1 * width >= stop else start + width
-            step = self._stepper.step(end - start, self._calendar.faint_before(end), slack * 1e-4)
+            end = stop if start + 1.1 * trial >= stop else start + trial
+            step = self._stepper.step(end - start, self._calendar.faint_before(end), unseen)
             # Probability misplaced within a step matters less where nothing can tell such close times apart.
             blur = max(1.0, min(self._quickest, asked - start) / (end - start))
             excess = self._excess(step, start, end, slack * blur)
             change = 0.8 * max(excess, 1e-30) ** (-1 / (self.aim.cells - 1))
             if excess <= 1:
                 break
-            width, shrink = (end - start) * min(change, shrink / 0.6), max(shrink**2, 1e-4) if start == 0 else 0.25
+            trial = width = width if end - start > 1.2 * width else (end - start) * min(change, shrink)
+            shrink = max(shrink**2, 0.25 if start else 1e-4)
         self._history.add_panel(end, step.masses)
         self._calendar.forget_before(end)
         return max((end - start) * min(change, _MOST_GROWTH), width if end == stop else 0.0, 100 * EPSILON * end)
 
     def _excess(self, step: Step, start: float, end: float, slack: float) -> float:
         """The largest ratio of a state's error to what is allowed."""
-        if not np.isfinite(step.sizes).all():
-            raise ToleranceError(f"by t = {end:.3g} there are more transitions than floating point can count")
+        if not step.is_balanced:
+            if self._times[-1] - start > 1000 * (end - start):
+                raise ToleranceError(
+                    f"after t = {start:.3g} there are more transitions than floating point can count. "
+                    "Ask for the long run"
+                )
+            return 1e6
         # Times are rounded, so a narrow step at a late time is blurred.
         allowed = (self.aim.accuracy + 1000 * EPSILON * end / (end - start)) * step.sizes + step.noise + slack
         excess = float((step.tails / allowed).max())

@@ -9,6 +9,7 @@ smooth bump, so neither an infinite density nor a narrow or a long-tailed one ne
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -17,7 +18,7 @@ import numpy as np
 
 from statespace.errors import ToleranceError
 from statespace.laws import Law
-from statespace.laws.adapters import SciPyLaw
+from statespace.laws.adapters import FirstOf, SciPyLaw
 from statespace.solvers.semi_markov.quadrature import EPSILON, integrate
 from statespace.vectors import Flags, Vector
 
@@ -35,6 +36,10 @@ def _identity(law: Law) -> Hashable:
     """The same for laws with the same numbers, whatever parameters these came from."""
     given = law.arguments.items()
     return type(law), *((k, _identity(v) if isinstance(v, Law) else law.numbers.get(k, v)) for k, v in given)
+
+
+def _is_from_scipy(law: Law) -> bool:
+    return _is_from_scipy(law.law) if isinstance(law, FirstOf) else isinstance(law, SciPyLaw)
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,24 @@ class Contender:
 
     def time_of(self, hazards: Vector) -> Vector:
         """The times at which the cumulative hazard has these values."""
-        return self.law.inverse_hazard(hazards / self.copies) / self.speed
+        if not _is_from_scipy(self.law):
+            return self.law.inverse_hazard(hazards / self.copies) / self.speed
+        # Far in the tails SciPy's quantiles may warn and be wrong, so they are checked.
+        with warnings.catch_warnings(action="ignore"):
+            times = np.array(self.law.inverse_hazard(hazards / self.copies) / self.speed)
+            wrong = ~(np.abs(self.hazard(times) - hazards) <= 1e-12 * hazards)
+            if wrong.any():
+                times[wrong] = self._bisected(hazards[wrong])
+        return times
+
+    def _bisected(self, hazards: Vector) -> Vector:
+        """Positive floats are in the order of their bits, so halving those finds each time exactly."""
+        low, high = (np.full(len(hazards), np.float64(end).view(np.int64)) for end in np.abs(self.support))
+        while (high - low > 1).any():
+            middle = low + (high - low) // 2
+            early = self.hazard(middle.view(np.float64)) < hazards
+            low, high = np.where(early, middle, low), np.where(early, high, middle)
+        return high.view(np.float64)
 
 
 @dataclass(frozen=True)
@@ -214,12 +236,14 @@ def _integrated_mean(race: Race) -> tuple[float, float]:
 
 def _power_tail(race: Race, top: float, body: float) -> tuple[float, float]:
     """What lies beyond `top`, where survival is taken to fall as a power of the time."""
-    hazards = race.hazard(top * np.exp([-2.0, -1.0, 0.0]))
+    hazards = race.hazard(top * np.exp([-2.0, -1.0, 0.0]) * (1 - 1e-13))
     held = math.exp(math.log(top) - hazards[-1])
     if not held > EPSILON * body * 1e-6:
         return 0.0, 0.0
+    if hazards[-1] < LAST_HAZARD / 2 and top < _LONGEST:
+        return 0.0, min(10 * held, body)  # the law's survival was rounded to 0 here, so its tail is unknown
     earlier, power = np.diff(hazards)
     if power <= 1 + 1e-9:
         return math.inf, 0.0
     tail = held / (power - 1)
-    return tail, tail * (LAST_HAZARD * abs(power - earlier) / (power - 1) + 1e-13)
+    return tail, tail * (LAST_HAZARD * abs(power - earlier) / (power - 1) + 1e-12)

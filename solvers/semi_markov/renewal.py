@@ -8,10 +8,12 @@ difference is the error, and finer solutions follow until it is small enough.
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
 
+from statespace.errors import ToleranceError
 from statespace.solvers.contract import Estimate
 from statespace.solvers.semi_markov.fading import has_faded, undecided_states
 from statespace.solvers.semi_markov.fill import elimination_order
@@ -26,29 +28,29 @@ _FIRST_FLOOR = 1e-3
 # The last terms of a step overstate the error of the probabilities that follow from it.
 _ERROR_SHARE = 0.05
 _FINEST = 1e-12
+# A solution is blind to a value that is this many times smaller than its floor.
 _BLIND = 3
 _MOST_WORK = 1e6
-_MOST_MARCHES = 9
+_MOST_MARCHES = 10
 _UNDERFLOW = 1e-292
+_LATEST = 1e150
 
 
 class Renewal:
     """The solutions of one process at one set of times, which all measures share."""
 
     def __init__(self, process: Process, up: Flags, times: Vector, tolerance: float) -> None:
-        self._process, self._times, self._tolerance = process, times, tolerance
+        if times[-1] > _LATEST:
+            raise ToleranceError(f"the renewal equation cannot be followed to t = {times[-1]:g}. Ask for the long run")
         elimination_order(process, most_work=_MOST_WORK)
+        self._process, self._times, self._tolerance = process, times, tolerance
         watched = undecided_states(process, up)
-        self._watched_exits = process.by_exit(watched)
-        self._faded = has_faded(process, watched, times)
+        self._watched_exits, self._faded = process.by_exit(watched), has_faded(process, watched, times)
         until = 0.0 if watched.all() else float(times[~self._faded].max(initial=0.0))
-        first = Aim(max(min(10 * tolerance, 1e-3), 10 * _FINEST), 11, np.full(len(times), _FIRST_FLOOR), watched, until)
-        self._marches = [March(process, times, first)]
-
-    @property
-    def steps(self) -> int:
-        """The number of steps in the finest solution."""
-        return self._marches[-1].steps
+        accuracy = max(min(10 * tolerance, 1e-3), 10 * _FINEST)
+        first = Aim(accuracy, 11, np.full(len(times), _FIRST_FLOOR), watched, until)
+        self.marches = [March(process, times, first)]
+        """The solutions so far, the finest last."""
 
     def _read(self, march: March, form: Form) -> Vector:
         found = march.read(form)
@@ -59,56 +61,55 @@ class Renewal:
         watched = self._read(march, "held") @ self._watched_exits if march.aim.watched_until else 1.0
         return np.where(self._times <= march.aim.watched_until, np.clip(watched, _UNDERFLOW, 1.0), 1.0)
 
-    def _refine(self, floors: Vector, *, tighten: bool) -> None:
-        last = self._marches[-1].aim
-        floors = np.minimum.accumulate(np.minimum(floors, last.floors)[::-1])[::-1]
-        accuracy = max(last.accuracy / (10 if tighten else 2), _FINEST)
-        aim = Aim(accuracy, 11 if last.cells == 12 else 12, floors, last.watched, last.watched_until)
-        self._marches.append(March(self._process, self._times, aim))
+    def _refine(self, floors: Vector, *, tighten: bool, deepen: bool = False) -> None:
+        last = self.marches[-1].aim
+        aim = dataclasses.replace(
+            last,
+            accuracy=max(last.accuracy / (10 if tighten else 2), _FINEST),
+            cells=11 if last.cells == 12 else 12,
+            floors=np.minimum.accumulate(np.clip(floors, _UNDERFLOW, last.floors)[::-1])[::-1],
+            whole_tails=last.whole_tails or deepen,
+        )
+        self.marches.append(March(self._process, self._times, aim))
 
     def _total(self, march: March, amounts: Mapping[Form, Vector]) -> tuple[Vector, Vector]:
         """A weighted sum at each time, and the same with the weights' magnitudes."""
-        parts = [(self._read(march, form), weights) for form, weights in amounts.items()]
-        zero = np.zeros(len(self._times))
-        return sum((x @ w for x, w in parts), zero), np.abs(sum((x @ np.abs(w) for x, w in parts), zero))
+        sums = np.sum([self._read(march, form) @ np.array([w, np.abs(w)]).T for form, w in amounts.items()], axis=0)
+        return sums[:, 0], np.abs(sums[:, 1])
 
     def total(self, amounts: Mapping[Form, Vector]) -> Estimate:
         """The sum over some forms of their values by exit, weighted by `amounts`."""
+        # What a misplaced probability of 1 could add to the sum.
         reach = sum(np.abs(w).max() * (self._times if form == "stayed" else 1.0) for form, w in amounts.items())
         while True:
-            march = self._marches[-1]
+            march, is_first = self.marches[-1], len(self.marches) == 1
             (value, scale), unit = self._total(march, amounts), self._unit(march) * reach
-            before = self._total(self._marches[-2], amounts)[0] if len(self._marches) > 1 else np.inf
-            change, ignored = np.abs(value - before), np.where(scale > 0, march.aim.floors * unit, 0.0)
-            error = change + march.aim.accuracy * (scale + ignored) * _ERROR_SHARE
+            share = np.divide(scale, unit, out=np.ones_like(scale), where=(scale > 0) & (scale < unit))
+            # A 0 may be a far tail that was cut off.
+            deepen = not march.aim.whole_tails and bool(((scale == 0) & (self._times > 0) & ~self._faded).any())
+            if is_first:
+                self._refine(share, tighten=True, deepen=deepen)
+                continue
+            change = np.abs(value - self._total(self.marches[-2], amounts)[0])
+            error = change + _ERROR_SHARE * march.aim.accuracy * (scale + (scale > 0) * march.aim.floors * unit)
             short = error > self._tolerance * scale / 2 + _UNDERFLOW
-            is_blind = ignored > _BLIND * scale
-            is_stuck = march.aim.accuracy == _FINEST and not (short & is_blind).any()
-            if not short.any() or is_stuck or len(self._marches) >= _MOST_MARCHES:
+            was_blind, is_blind = (each.aim.floors > _BLIND * share for each in self.marches[-2:])
+            is_stuck = march.aim.accuracy == _FINEST and not (short & was_blind).any()
+            if (not deepen and (is_stuck or not short.any())) or len(self.marches) >= _MOST_MARCHES:
                 return Estimate(value, error, scale)
-            needed = np.where((scale > 0) & (scale < unit), scale, 1.0) / np.where(
-                (scale > 0) & (scale < unit), unit, 1.0
-            )
             # A value far under the floor may be only noise, and the truth far smaller still.
-            needed = np.where(is_blind & (change > scale / 10) & (len(self._marches) > 1), needed**1.5, needed)
-            tighten = len(self._marches) == 1 or bool((short & ~self._was_blind(scale, unit)).any())
-            self._refine(np.maximum(needed, _UNDERFLOW), tighten=tighten)
-
-    def _was_blind(self, scale: Vector, unit: Vector) -> Flags:
-        """The times at which the last solution but one ignored too much to be compared."""
-        return (self._marches[-2].aim.floors * unit > _BLIND * scale) | (scale == 0)
+            floors = np.where(is_blind & (change > scale / 10), share**1.5, share)
+            self._refine(floors, tighten=bool((short & ~was_blind & (scale > 0)).any()), deepen=deepen)
 
     def probabilities(self) -> Estimate:
         """Each state's probability, with a row for each time."""
         firsts = self._process.first_exits[:-1]
         while True:
-            if len(self._marches) > 1:
-                before, value = (np.add.reduceat(self._read(m, "held"), firsts, axis=1) for m in self._marches[-2:])
-                aim, unit = self._marches[-1].aim, self._unit(self._marches[-1])
-                error = (
-                    np.abs(value - before)
-                    + aim.accuracy * (np.abs(value) + (aim.floors * unit)[:, None]) * _ERROR_SHARE
-                )
+            if len(self.marches) > 1:
+                before, value = (np.add.reduceat(self._read(m, "held"), firsts, axis=1) for m in self.marches[-2:])
+                aim, unit = self.marches[-1].aim, self._unit(self.marches[-1])
+                ignored = (aim.floors * unit)[:, None]
+                error = np.abs(value - before) + _ERROR_SHARE * aim.accuracy * (np.abs(value) + ignored)
                 if error.max() <= self._tolerance / 2 or aim.accuracy == _FINEST:
                     return Estimate(value, error)
             self._refine(np.ones(len(self._times)), tighten=True)

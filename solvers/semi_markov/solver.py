@@ -42,6 +42,12 @@ class _SemiMarkovSolution(LongRun):
             self._renewals[stopped] = times.tobytes(), renewal
         return self._renewals[stopped][1]
 
+    def _total(self, amounts: dict[Form, Vector], times: Vector, *, stopped: bool = False) -> Estimate:
+        amounts = {form: weights for form, weights in amounts.items() if weights.any()}
+        if not amounts:
+            return Estimate(np.zeros(len(times)), np.zeros(len(times)))
+        return self._renewal(times, stopped=stopped).total(amounts)
+
     def probabilities_at(self, times: Vector) -> Estimate:
         return self._renewal(times).probabilities()
 
@@ -49,18 +55,17 @@ class _SemiMarkovSolution(LongRun):
         amounts = quantity.in_states(self.arrays)
         if not times.any():
             return Estimate(np.array([self.arrays.initial @ amounts]), np.zeros(1))
-        return self._renewal(times).total({"held": self._process.by_exit(amounts)})
+        return self._total({"held": self._process.by_exit(amounts)}, times)
 
     def first_passage(self, quantity: Quantity, times: Vector) -> Estimate:
-        amounts = self._stopped.by_exit(quantity.in_states(self.arrays))
-        return self._renewal(times, stopped=True).total({"held": amounts})
+        return self._total({"held": self._stopped.by_exit(quantity.in_states(self.arrays))}, times, stopped=True)
 
     def accumulated(self, quantity: Quantity, times: Vector) -> Estimate:
         process, passages = self._process, quantity.on_edges(self.arrays)
         amounts: dict[Form, Vector] = {"stayed": process.by_exit(quantity.in_states(self.arrays))}
         if passages is not None:
             amounts["left"] = np.bincount(process.edge_exits, passages * process.shares, process.first_exits[-1])
-        return self._renewal(times).total(amounts)
+        return self._total(amounts, times)
 
     def _by_state(self, values: Vector) -> dict[Hashable, float]:
         return {self.arrays.states[number]: value for number, value in enumerate(values.tolist())}

@@ -19,24 +19,28 @@ from statespace.solvers.semi_markov.convolution import POINTS
 from statespace.solvers.semi_markov.history import History
 from statespace.solvers.semi_markov.outflow import imbalance, outflow, pulse_outflow
 from statespace.solvers.semi_markov.quadrature import EPSILON, gauss_rule
-from statespace.vectors import Vector
+from statespace.vectors import Flags, Vector
 
 __all__ = ["Step", "Stepper"]
 
 # In a step of this many median sojourns, an exit passes on nearly all that comes to it.
 _STIFF = 16
 _MOST_DENSE = 400
-_MOST_CORRECTIONS = 8
+_MOST_CORRECTIONS = 12
 
 
 @dataclass(frozen=True)
 class Step:
-    """By state: the masses at the Gauss points, the size of the last terms, the total, and its rounding."""
+    """By state: the masses at the Gauss points, the size of the last terms, the total, and its rounding.
+
+    It `is_balanced` unless the step holds more transitions than floating point can count.
+    """
 
     masses: Vector
     tails: Vector
     sizes: Vector
     noise: Vector
+    is_balanced: bool
 
 
 class Stepper:
@@ -89,10 +93,11 @@ class Stepper:
         extra = np.zeros((len(self._unmoved), self._cells))
         for time, pulses in added:
             extra[:, np.searchsorted(offsets[1:-1], time - self._history.end)] += pulses
-        entries = self._solve(blocks, given, extra, stiff[self._kinds])
+        entries, is_balanced = self._solve(blocks, given, extra, stiff[self._kinds])
         noise = np.bincount(self._targets, np.abs(known).max(axis=0)[self._places] * self._shares, len(entries))
         tails = np.abs(entries @ self._to_series[-2:].T).sum(axis=1)
-        return Step(entries @ self._to_masses.T, tails, np.abs(entries).sum(axis=1), 1e3 * EPSILON * noise)
+        sizes = np.abs(entries).sum(axis=1)
+        return Step(entries @ self._to_masses.T, tails, sizes, 1e3 * EPSILON * noise, is_balanced)
 
     def _outflows(self, offsets: Vector, stiff: list[bool], unseen: float) -> tuple[Vector, Vector]:
         """What has left by each exit at the offsets, up to a constant; for a stiff exit, less all that has come."""
@@ -113,8 +118,8 @@ class Stepper:
             known[:, self._columns[number] : self._columns[number + 1]] = part
         return known, own
 
-    def _solve(self, blocks: Vector, given: Vector, extra: Vector, stiff: Vector) -> Vector:
-        """The entries by state and cell.
+    def _solve(self, blocks: Vector, given: Vector, extra: Vector, stiff: Flags) -> tuple[Vector, bool]:
+        """The entries by state and cell, and whether they balance.
 
         A long step holds so many transitions that rounding them would make or lose probability. So the
         solution is corrected against a balance in which what an edge passes on cancels exactly.
@@ -130,7 +135,7 @@ class Stepper:
             entries += change
             if (np.abs(change).sum(axis=1) <= 1e-11 * np.abs(entries).sum(axis=1)).all():
                 break
-        return entries
+        return entries, bool(np.abs(change).sum() <= 1e-11 * np.abs(entries).sum())
 
     def _factor(self, blocks: Vector) -> Callable[[Vector], Vector]:
         size, (rows, columns) = len(self._unmoved) * self._cells, self._entries
