@@ -118,7 +118,8 @@ class Diagram:
             met[sort, firing.source] += 1
             clock = clock_numbers.setdefault((sort, met[sort, firing.source]), len(clocks))
             if clock == len(clocks):
-                clocks.append(Clock(f"clock {clock + 1}", kind="timer", origin=firing.origin))
+                arrow = "" if rate is not None else f" ({Arrow((firing.source,), tuple(firing.outcomes))})"
+                clocks.append(Clock(f"clock {clock + 1}{arrow}", kind="timer", origin=firing.origin))
             for target, chance in firing.outcomes:
                 if chance.value > 0:
                     if (number := move_numbers.setdefault((clock, chance), len(moves))) == len(moves):

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 
 from statespace.errors import ModelError
-from statespace.expressions import Expression, Name, Reference, parse, walk
+from statespace.expressions import Constant, Expression, Name, Reference, parse, walk
 from statespace.generators.files.sheets import Exact, usable
 from statespace.laws import Law, as_law
 
@@ -21,6 +21,8 @@ _NUMERAL = re.compile(
     r"(?<![\w.])(?:(?P<spaced>[1-9][0-9]{0,2}(?:[ '\u2019][0-9]{3}(?![0-9]))++(?:[.,][0-9]+)?)"
     r"|[0-9]++(?:[.,][0-9]++)*+)(?:[eE][-+\u2212]?[0-9]+)?"
 )
+# Most cells are like this: too short to overflow or vanish, and in no need of the parser.
+_PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?(?:[eE][-+]?[0-9]{1,2})?")
 _IN_DOUBT = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?P<mark>[.,])[0-9]{3}(?:(?P=mark)[0-9]{3})*(?:(?!(?P=mark))[.,][0-9]+)?")
 _DATE = re.compile(
@@ -43,6 +45,8 @@ class Numerals:
 
     def number(self, cell: str, *, percent: bool = False) -> Expression:
         """The number, or the arithmetic on numbers, in a cell."""
+        if _PLAIN.fullmatch(cell) and not _IN_DOUBT.fullmatch(cell.lstrip("-")):
+            return Constant(float(cell))
         if _DATE.fullmatch(usable(cell)):
             raise ModelError(
                 f"{cell!r} looks like a date, which a spreadsheet makes of 1/5. Write the number as a decimal"

@@ -18,6 +18,8 @@ Number = float | str | Expression
 """What stands wherever a number does: a number, a `Parameter`, an expression or its text."""
 
 MAX_NESTING = 50
+_MAX_HEIGHT = 2 * MAX_NESTING
+_MAX_GROWTH = 8
 FUNCTIONS = ("min", "max", "sqrt", "exp", "log", "floor", "ceil")
 KEYWORDS = ("and", "or", "not", "true", "false")
 
@@ -76,7 +78,24 @@ class _Parser:
         node = self.disjunction()
         if self.position < len(self.tokens):
             raise self.unexpected("an operator")
+        if len(self.tokens) > MAX_NESTING:
+            self.measure(node, 0, {})
         return node
+
+    def measure(self, node: Expression, above: int, known: dict[Expression, tuple[int, int]]) -> tuple[int, int]:
+        """A tree's height and its size written out, which the nesting of its text does not bound.
+
+        Each ``-`` or ``/`` pushes all that came before it down, and ``a < b < c`` holds ``b`` twice.
+        """
+        if above + known.get(node, (0, 0))[0] > _MAX_HEIGHT:
+            raise self.fault(f"its operations are nested more than {_MAX_HEIGHT} deep, which is the limit")
+        if node not in known:
+            inside = (*node.positional, *dict(node.keywords).values()) if isinstance(node, Call) else node.children
+            below = [self.measure(child, above + 1, known) for child in inside]
+            known[node] = max((height + 1 for height, _ in below), default=0), 1 + sum(size for _, size in below)
+            if known[node][1] > _MAX_GROWTH * len(self.tokens):
+                raise self.fault("it has too many chains like a < b < c inside one another. Write a < b and b < c")
+        return known[node]
 
     def fault(self, cause: str) -> ModelError:
         return ModelError(f"cannot read {self.shown!r}: {cause}")

@@ -60,9 +60,11 @@ def test_cells(read):
         ("1", "1e9", "count"),
         ("9**9**9**9", "1", "finite|too large|undefined"),
         ("(" * 5000 + "1" + ")" * 5000, "1", "nested more than 50"),
+        ("(" * 30 + "1" + ("-0.5" * 15 + ")") * 30, "1", "nested more than 100"),
+        ("-" + "(0<" * 40 + "1" + "<2)" * 40, "1", "too many chains"),
         ("__import__('os').getcwd()", "1", "cannot read"),
     ],
-    ids=["count", "power", "brackets", "code"],
+    ids=["count", "power", "brackets", "differences", "comparisons", "code"],
 )
 def test_values(read, rate, count, message):
     with pytest.raises(StateSpaceError, match=f"m.yaml:[45]: .*({message})"):
