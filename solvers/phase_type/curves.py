@@ -26,7 +26,7 @@ from statespace.vectors import Flags, Vector
 
 __all__ = ["Curves"]
 
-_AGE_DAMPING = 3.0
+_AGE_DAMPING = 1.5
 _FEWEST_TERMS, _MOST_TERMS = 16, 400
 _SERIES_SHARE = 0.1
 _STEEPEST = 60.0
@@ -49,7 +49,7 @@ class _Band:
         self.refinement = Refinement(self.network, limits, damping=_AGE_DAMPING / span, shortest=first / 4)
         # The images of later times must fall well below the tolerance, and rounding grows by the root of that factor.
         self.exponent = math.log(300 / limits.tolerance)
-        self.accuracy = max(limits.tolerance / 300 * math.exp(-self.exponent / 2) / 30, 1e-14)
+        self.accuracy = max(limits.tolerance / 300 * math.exp(-self.exponent / 2) / 10, 1e-14)
 
     def _line(self, expansion: Expansion, store: dict[Any, Any], damping: float, count: int) -> tuple[Any, Any, float]:
         """The transforms of the masses and flows at `count` points of a line, and the worst residual."""
@@ -74,7 +74,7 @@ class _Band:
     def read(self, reading: Reading, times: Vector, *, summed: bool) -> Estimate:
         """The reading at each time or, if `summed`, its integral until then."""
 
-        def evaluate(expansion: Expansion, rung: int, store: dict[Any, Any]) -> Estimate:
+        def evaluate(expansion: Expansion, store: dict[Any, Any], rung: int) -> Estimate:
             damping, count = self._damping(expansion, store, reading, summed), self.terms
             while True:
                 masses, flows, residual = self._line(expansion, store, damping, count)
@@ -87,7 +87,7 @@ class _Band:
                 found = Estimate(value, np.abs(value - np.array(cruder)).max(axis=0), scale)
                 if shortfall(found) <= _SERIES_SHARE * self.tolerance or count > self.terms + (rung + 1) * 12:
                     doubt = self.tolerance / 100 + (
-                        30 * residual * math.exp(self.exponent / 2) if residual > self.accuracy else 0
+                        10 * residual * math.exp(self.exponent / 2) if residual > self.accuracy else 0
                     )
                     return Estimate(
                         value, found.error + doubt * (scale if value.ndim == 1 else np.abs(value) + 1e-3), scale

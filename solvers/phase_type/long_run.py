@@ -39,7 +39,7 @@ def _refuse(reason: str | None) -> None:
 def _stationary(refinement: Refinement, reading: Reading, aim: float, tolerance: float) -> Estimate:
     network = refinement.network
 
-    def evaluate(expansion: Expansion, rung: int, store: dict[Any, Any]) -> Estimate:
+    def evaluate(expansion: Expansion, store: dict[Any, Any], rung: int) -> Estimate:
         if not store:
             totals, residual = expansion.stationary(max(_RESIDUAL_SHARE * tolerance / network.mixing, 1e-14))
             store.update(totals=totals, doubt=2 * (residual + 1e-16) * network.mixing)

@@ -78,18 +78,22 @@ class Network:
 
         It is read from the chain in which every clock is exponential.
         """
-        layout, count = self.layout, len(self.states)
-        if count == 1:
-            paces = layout.paces[self.edges]
-            return float(paces.sum() / paces.min())
-        paces = np.concatenate((self.rates[: self.first_edges[1]], layout.paces[self.edges]))
+        paces = np.concatenate((self.rates[: self.first_edges[1]], self.layout.paces[self.edges]))
+        outflows = np.bincount(self.sources, paces)
         # Every state leads to the hub in a first passage, and none does in a closed class.
         first = int((self.targets > 0).all())
-        own = slice(self.first_edges[first], None)
-        chain = Chain(self.first_edges[first:] - own.start, self.targets[own] - first, paces[own])
-        outflows = np.bincount(self.sources, paces)[first:]
-        shares = stationary(chain, tolerance=0.1).value
-        visits = shares * outflows
-        jumps = accrued_until(chain, np.arange(len(visits)) == visits.argmax(), outflows, tolerance=0.1).value
-        slowest = paces[self.columns >= 0].min(initial=np.inf)
-        return float(1 + jumps.max() + visits.sum() / slowest)
+        shares, longest = np.eye(1, len(outflows), first)[0], 0.0
+        if len(outflows) - first > 1:
+            own = slice(self.first_edges[first], None)
+            chain = Chain(self.first_edges[first:] - own.start, self.targets[own] - first, paces[own])
+            shares[first:] = stationary(chain, tolerance=0.1).value
+            usual = np.arange(first, len(outflows)) == np.argmax(shares * outflows)
+            longest = accrued_until(chain, usual, outflows[first:], tolerance=0.1).value.max()
+        flows = shares[self.sources] * paces
+        return float(1 + longest + max((self._lifetime(axis, flows) for axis in self.used_axes), default=0.0))
+
+    def _lifetime(self, axis: int, flows: Vector) -> float:
+        """The transitions that an age lives through, on average. One that is mostly paused lives through many."""
+        holding, columns = np.nonzero((self.axes == axis)[self.sources])
+        ending = holding[self.kept[holding] >> columns & 1 == 0]
+        return float(flows[holding].sum() / max(flows[ending].sum(), 1e-300))

@@ -1,7 +1,7 @@
 """A race as a few phases, in a ladder of ever better representations.
 
 The fine model of an age is projected on the few functions that matter most: the leading singular
-vectors of its responses, forward and backward, to a range of frequencies. What results is a
+vectors of the transforms of the time left, as functions of the age. What results is a
 matrix-exponential law. It has a start vector, a generator and exit vectors as a phase-type law has,
 but its entries may have any sign, which is why it converges so much faster than stages in series.
 
@@ -24,15 +24,16 @@ from statespace.vectors import Vector
 
 __all__ = ["RUNGS", "Ladder", "Phases"]
 
-RUNGS = 14
+RUNGS = 16
 
 _FINE_ORDER = 7
 _MOST_PHASES = 80
 _FREQUENCIES_A_DECADE = 10
-_RAY = 1j + 0.2
-_FALL = 1.5
-_FIRST = 1.0
-_STEP = 2.5
+_RAY = 0.6 + 1j
+_KNEE, _FALL = 4.0, 1.5
+_FIRST, _STEP = 0.1, 4.0
+_LEAST_GROWTH = 1.15
+_UPRIGHT, _EARLY = 0.03, 0.3
 
 
 @dataclass(frozen=True)
@@ -56,19 +57,14 @@ def _triangular(phases: Phases, blocks: list[int]) -> Phases:
     )
 
 
-def _responses(cells: Cells, shifts: Any) -> tuple[Any, Any]:
-    """``start @ inv(s - A)`` and ``inv(s - A) @ exit`` for each shift s, one cell at a time."""
-    count, order = cells.ones.shape
-    inverses = np.linalg.inv(shifts[:, None, None] * np.eye(order) - cells.matrices[:, None])
-    forward = np.einsum("cm,csmn->csn", cells.inlets, inverses)
-    forward[1:] *= np.cumprod(np.einsum("csn,cn->cs", forward, cells.outlets), axis=0)[:-1, :, None]
-    backward = np.einsum("csmn,kcn->cksm", inverses, cells.exits)
+def _responses(cells: Cells, shifts: Any) -> Any:
+    """``inv(s - A) @ exit`` for each exit and each shift s, found one cell at a time from the oldest."""
+    inverses = np.linalg.inv(shifts[:, None, None] * np.eye(cells.ones.shape[1]) - cells.matrices[:, None])
+    responses = np.einsum("csmn,kcn->cksm", inverses, cells.exits)
     onward = np.einsum("csmn,cn->csm", inverses, cells.outlets)
-    for cell in range(count - 2, -1, -1):
-        backward[cell] += (backward[cell + 1] @ cells.inlets[cell + 1])[..., None] * onward[cell]
-    return forward.transpose(1, 0, 2).reshape(len(shifts), -1), backward.transpose(1, 2, 0, 3).reshape(
-        len(cells.exits), len(shifts), -1
-    )
+    for cell in range(len(inverses) - 2, -1, -1):
+        responses[cell] += (responses[cell + 1] @ cells.inlets[cell + 1])[..., None] * onward[cell]
+    return responses.transpose(1, 2, 0, 3).reshape(len(cells.exits), len(shifts), -1)
 
 
 @dataclass(frozen=True)
@@ -108,50 +104,66 @@ class Ladder:
         bounds = self.race.mesh(self.young[-1], self.young[-1] / 10 or self.shortest / 300, self.damping)
         return self.race.cells(bounds, _FINE_ORDER, self.damping)
 
+    def _snapshots(self, constant: Vector) -> Vector:
+        """The transforms of the time left at a range of frequencies, each weighted by how much it is likely to matter."""
+        horizon = 1 / self.damping if self.damping else math.inf
+        life, tail = np.minimum(self.race.ages_at(np.array([1.0, 6.0])), horizon)
+        quickest = 2 / max(self.shortest, self.young[-1], life * 1e-6)
+        low, high = 0.2 / tail, max(300 / life, 3 * quickest)
+        frequencies = np.geomspace(low, high, math.ceil(_FREQUENCIES_A_DECADE * math.log10(high / low)))
+        slanted = _responses(self._fine, self.damping + _RAY * frequencies)
+        upright = _responses(self._fine, self.damping + 1j * frequencies)
+        sizes = np.maximum(np.linalg.norm(slanted, axis=-1), 1e-150)
+        # A rare exit counts in full, unless it is taken only at improbable ages.
+        shares = (np.abs(slanted[:, 0] @ constant) / sizes[:, 0] ** 2)[:, None, None]
+        fall = (1 + frequencies * life / _KNEE) ** -_FALL
+        # A high early hazard is felt during other clocks' short stays, though it takes up few ages.
+        early = np.abs(slanted[..., :_FINE_ORDER] @ self._fine.inlets[0]) / sizes * np.linalg.norm(self._fine.ones)
+        weights = np.maximum(fall, _EARLY * early / (1 + (frequencies / quickest) ** 2) * (frequencies * life > _KNEE))
+        responses = np.concatenate((slanted * weights[..., None] * shares, upright * _UPRIGHT * fall[:, None] * shares))
+        return np.concatenate((responses.real, responses.imag)).reshape(-1, len(constant))
+
     @cached_property
     def _modes(self) -> tuple[Vector, Vector]:
         """An orthonormal basis that starts with the constant, and the importance of each further vector."""
-        cells = self._fine
-        ones = cells.ones.ravel()
-        constant = ones / np.linalg.norm(ones)
-        life = min(float(self.race.ages_at(1.0)), 1 / self.damping if self.damping else math.inf)
-        low = 0.2 / min(float(self.race.ages_at(6.0)), life if self.damping else math.inf)
-        high = max(300 / life, 3 / max(self.shortest, self.young[-1], life * 1e-5))
-        frequencies = np.geomspace(low, high, math.ceil(_FREQUENCIES_A_DECADE * math.log10(high / low)))
-        forward, backward = _responses(cells, 2 * self.damping + _RAY * frequencies)
-        sizes = np.linalg.norm(backward[:, 0], axis=-1)
-        # An exit that is reached only from improbable ages counts for little.
-        shares = np.abs(backward[:, 0] @ constant) / np.maximum(sizes, 1e-150) ** 2
-        responses = np.concatenate(([forward / np.linalg.norm(forward[0])], backward * shares[:, None, None]))
-        responses *= ((1 + frequencies * life / 4) ** -_FALL)[:, None]
-        snapshots = np.concatenate((responses.real, responses.imag)).reshape(-1, len(ones))
-        snapshots -= np.outer(snapshots @ constant, constant)
-        _, importance, vectors = np.linalg.svd(snapshots, full_matrices=False)
-        kept = min(int(np.sum(importance > 1e-14)), _MOST_PHASES)
+        constant = self._fine.ones.ravel() / np.linalg.norm(self._fine.ones)
+        snapshots = self._snapshots(constant)
+        _, importance, vectors = np.linalg.svd(
+            snapshots - np.outer(snapshots @ constant, constant), full_matrices=False
+        )
+        kept = min(int(np.sum(importance > 1e-13)), _MOST_PHASES)
         return np.linalg.qr(np.column_stack((constant, vectors[:kept].T)))[0], importance[:kept]
 
-    def _old_size(self, rung: int) -> int:
-        importance, size = self._modes[1], 0
-        for lower in range(rung + 1):
-            size = max(size + 1, 1 + int(np.sum(importance > _FIRST / _STEP**lower)))
-        return min(size, len(importance) + 1)
+    @cached_property
+    def _old_sizes(self) -> list[int]:
+        """The size of the projected part on each rung."""
+        importance, sizes = self._modes[1], [0]
+        for rung in range(RUNGS):
+            wanted = max(math.floor(_LEAST_GROWTH * sizes[-1]) + 1, 1 + int(np.sum(importance > _FIRST / _STEP**rung)))
+            sizes.append(min(wanted, len(importance) + 1))
+        return sizes[1:]
 
     def _young_order(self, rung: int) -> int:
         return rung + 2
 
     def size(self, rung: int) -> int:
         """The number of phases on a rung."""
-        return self._stages or self._old_size(rung) + (len(self.young) - 1) * self._young_order(rung)
+        return self._stages or self._old_sizes[rung] + (len(self.young) - 1) * self._young_order(rung)
 
-    def has_ended(self, rung: int) -> bool:
-        """Whether a rung is beyond what the fine model can tell apart."""
-        return not self._stages and self._old_size(rung) > _MOST_PHASES
+    @property
+    def height(self) -> int:
+        """The number of rungs that the fine model can tell apart."""
+        if self._stages:
+            return RUNGS
+        # A smooth law runs out of modes because it is matched to rounding; one with a corner never is.
+        matched = self.race.is_smooth and self._old_sizes[-1] <= _MOST_PHASES
+        return RUNGS if matched else len(set(self._old_sizes))
 
     def phases(self, rung: int) -> Phases:
         """The representation on a rung."""
         if self._stages:
             return self._erlang()
-        old = self._projected(self._old_size(rung))
+        old = self._projected(self._old_sizes[rung])
         if len(self.young) == 1:
             return _triangular(old, [len(old.ones)])
         order = self._young_order(rung)

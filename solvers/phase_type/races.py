@@ -88,6 +88,11 @@ class Race:
         """The laws that can win."""
         return np.asarray(self.fixed | (self.supports[:, 0] < self.end))
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether every law can fire at every age."""
+        return math.isinf(self.end) and not self.supports[:, 0].any()
+
     def ages_at(self, hazards: Vector | float) -> Vector:
         """The ages at which the first of the laws reaches these cumulative hazards."""
         return np.min([law.inverse_hazard(hazards) / v for law, v in zip(self.laws, self.speeds, strict=True)], axis=0)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,7 @@ from statespace.errors import TooLargeError
 from statespace.progress import progress
 from statespace.solvers.contract import Estimate
 from statespace.solvers.phase_type.expansion import Expansion
+from statespace.solvers.phase_type.layout import Layout
 from statespace.solvers.phase_type.network import Network
 from statespace.solvers.phase_type.phases import RUNGS, Ladder
 
@@ -21,13 +23,17 @@ __all__ = ["Limits", "Refinement", "least_size", "shortfall"]
 _FIRST_VERDICT = 3
 # The error is the largest of the latest changes, each times its weight. The changes fall by a factor of
 # several a rung, but not steadily: any one of them, or two, may be small by accident.
-_CHANGE_WEIGHTS = (2.0, 1.0, 0.25)
+# A law with a corner converges as a power of the size, and less steadily still.
+_SMOOTH_WEIGHTS, _CORNER_WEIGHTS = (3.0, 1.5, 0.5), (3.0, 2.0, 1.0)
+# Coarse rungs agree by accident most often, and they cost next to nothing to pass.
+_SMALL, _FINE_RUNG, _SETTLED = 4000, 8, 0.01
 _FINE_MODEL_ERROR = 1e-9
 _SWEEPS = 150
-_HOPELESS_RUNG, _HOPELESS_ERROR = 5, 0.3
+_OVERHEAD = 2000
+_BEST_GAIN = 5.0
 
-Evaluation = Callable[[Expansion, int, dict[Any, Any]], Estimate]
-"""From an expansion, its rung and a store that lasts as long as it does, to numbers and their solving error."""
+Evaluation = Callable[[Expansion, dict[Any, Any], int], Estimate]
+"""From an expansion, a store that lasts as long as it does, and its rung, to numbers and their solving error."""
 
 
 class _SpentError(Exception):
@@ -41,7 +47,7 @@ class Limits:
     tolerance: float
     max_states: int
     ladders: dict[Ladder, Ladder] = field(default_factory=dict)
-    largest: list[float] = field(default_factory=list)
+    sizes: list[float] = field(default_factory=list)
 
 
 def _phase_count(network: Network, ladders: dict[int, Ladder], rung: int) -> float:
@@ -63,10 +69,10 @@ def shortfall(found: Estimate) -> float:
     return math.inf if math.isnan(ratio) else ratio
 
 
-def _verdict(history: list[Estimate]) -> Estimate:
+def _verdict(history: list[Estimate], weights: tuple[float, ...]) -> Estimate:
     latest = history[-1]
     changes = np.abs(np.diff([each.value for each in history[-1 - _FIRST_VERDICT :]], axis=0))[::-1]
-    error = np.max([weight * change for weight, change in zip(_CHANGE_WEIGHTS, changes, strict=True)], axis=0)
+    error = np.max([weight * change for weight, change in zip(weights, changes, strict=True)], axis=0)
     return Estimate(latest.value, error + latest.error + _FINE_MODEL_ERROR * np.abs(latest.value), latest.scale)
 
 
@@ -77,42 +83,45 @@ class _Climb:
         self.network, self.ladders, self.limits = network, ladders, limits
         self.rungs: list[tuple[Expansion, dict[Any, Any]]] = []
         self.left = float(_SWEEPS * limits.max_states)
+        self.weights = _SMOOTH_WEIGHTS if all(each.race.is_smooth for each in ladders.values()) else _CORNER_WEIGHTS
+        height = min((ladder.height for ladder in ladders.values()), default=RUNGS)
+        counts = np.array([_phase_count(network, ladders, rung) for rung in range(height)])
+        self.counts = counts[counts <= limits.max_states]
 
     def _charge(self, work: float) -> None:
         if self.left < work:
             raise _SpentError
         self.left -= work
 
-    def _rung(self, rung: int, last_cost: float) -> tuple[Expansion, dict[Any, Any]]:
+    def _rung(self, rung: int) -> tuple[Expansion, dict[Any, Any]]:
         if rung == len(self.rungs):
-            count = _phase_count(self.network, self.ladders, rung)
-            ended = any(ladder.has_ended(rung) for ladder in self.ladders.values())
-            if ended or count > self.limits.max_states or 1.3 * last_cost > self.left:
-                raise _SpentError
             phases = {axis: ladder.phases(rung) for axis, ladder in self.ladders.items()}
             self.rungs.append((Expansion(self.network, phases, self._charge), {}))
-            self.limits.largest.append(count)
+            self.limits.sizes.append(self.counts[rung])
         return self.rungs[rung]
 
-    def converge(self, evaluate: Evaluation, aim: float, *, patient: bool) -> Estimate | None:
-        """The first verdict that meets the aim, or else the last; None if there is none."""
+    def _reach(self, rung: int, cost: float) -> int:
+        """The highest rung within the limits, if the work for each phase stays what it was on this one."""
+        solved = max(len(self.rungs), rung + 1)
+        each = cost / (self.counts[rung] + _OVERHEAD)
+        return solved - 1 + int(np.sum(each * np.cumsum(self.counts[solved:] + _OVERHEAD) <= self.left))
+
+    def converge(self, evaluate: Evaluation, aim: float) -> Estimate | None:
+        """The first verdict that meets the aim, or the last before that is seen to be out of reach."""
         history: list[Estimate] = []
-        cost, found = 0.0, None
-        with progress("phase-type") as report:
-            for rung in range(RUNGS):
+        found, reach, rung = None, len(self.counts) - 1, 0
+        with progress("phase-type") as report, suppress(_SpentError):
+            while reach >= max(rung, _FIRST_VERDICT):
+                report(f"refinement {rung + 1}, {self.counts[rung]:,.0f} phases")
                 before = self.left
-                try:
-                    expansion, store = self._rung(rung, cost)
-                    report(f"refinement {rung + 1}, {_phase_count(self.network, self.ladders, rung):,.0f} phases")
-                    history.append(evaluate(expansion, rung, store))
-                except _SpentError:
-                    break
-                cost = before - self.left
+                history.append(evaluate(*self._rung(rung), rung))
+                reach = self._reach(rung, before - self.left)
                 if rung >= _FIRST_VERDICT:
-                    found = _verdict(history)
-                    hopeless = not patient and rung >= _HOPELESS_RUNG and shortfall(found) > _HOPELESS_ERROR
-                    if hopeless or shortfall(found) <= aim:
+                    found = _verdict(history, self.weights)
+                    wanted = aim * _SETTLED if self.counts[rung] < _SMALL and rung < _FINE_RUNG else aim
+                    if not wanted < shortfall(found) <= max(aim, self.limits.tolerance) * _BEST_GAIN ** (reach - rung):
                         break
+                rung += 1
         return found
 
 
@@ -138,7 +147,7 @@ class Refinement:
         """Numbers whose errors are within `aim` of their scales, or as near to that as the limits allow."""
         verdicts = []
         for climb in self._climbs:
-            found = climb.converge(evaluate, aim, patient=climb is self._climbs[-1])
+            found = climb.converge(evaluate, aim)
             if found is None:
                 break
             verdicts.append(found)

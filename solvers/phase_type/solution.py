@@ -32,8 +32,8 @@ class PhaseTypeSolution(Solution):
         return LongRun(self._layout, self._limits)
 
     def _noted(self, found: Estimate) -> Estimate:
-        if self._limits.largest:
-            self.notes[:] = [f"The ages were expanded into as many as {max(self._limits.largest):,.0f} phases."]
+        if self._limits.sizes:
+            self.notes[:] = [f"The ages were expanded into as many as {max(self._limits.sizes):,.0f} phases."]
         return found
 
     def shares(self) -> Estimate:
