@@ -27,7 +27,7 @@ def main(folder: Path = Path()) -> None:
         draw(graph, folder / f"{name}.svg", result=result)
 
     notes = [
-        "The paper's first value rests on slips in its Tables 3 and 4: see statespace.gallery.compressor_tables.",
+        "The first value differs because the paper's Table 4 does not balance: see statespace.gallery.compressor_tables.",
         "Its method restarts every wear clock at every transition: see statespace.gallery.compressor_clocks.",
     ]
     columns = ("maintenance", "states", "transitions", "printed", "computed")
