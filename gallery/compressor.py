@@ -27,7 +27,7 @@ def main(folder: Path = Path()) -> None:
         draw(graph, folder / f"{name}.svg", result=result)
 
     notes = [
-        "The first value differs because the paper's Table 4 does not balance: see statespace.gallery.compressor_tables.",
+        "The paper's Table 4 does not balance, hence the first difference: see statespace.gallery.compressor_tables.",
         "Its method restarts every wear clock at every transition: see statespace.gallery.compressor_clocks.",
     ]
     columns = ("maintenance", "states", "transitions", "printed", "computed")

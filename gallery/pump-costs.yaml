@@ -8,9 +8,9 @@ parameters:
   T2: 168
   T3: 96
   # Costs per hour.
-  inspecting: 200
-  repairing: 500
-  broken: 20000
+  inspecting: 500
+  repairing: 1000
+  broken: 5000
 components:
   pump:
     condition_based:
