@@ -4,28 +4,31 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from itertools import chain
 from typing import Any
 
 from statespace.errors import NotApplicableError, StateSpaceError, TooLargeError
 from statespace.events import EventForm
 from statespace.graph import StateGraph
-from statespace.model import Model
+from statespace.model import MAX_STATES, Model
 from statespace.solvers.contract import Solver
 from statespace.solvers.measures import Measures
 from statespace.solvers.parts import split
 from statespace.solvers.preparation import Prepared, prepare
 from statespace.solvers.registry import configured
 from statespace.solvers.result import Result
-from statespace.solvers.routes import Route, Subject, automatic_routes, graph_route, who_can
+from statespace.solvers.routes import REASONS, Route, Subject, automatic_routes, graph_route, who_can
 
 __all__ = ["GraphPlan", "ModelPlan"]
 
 _SMALL = 10_000
 # Past this many states only simulation copes with clocks that are not exponential, and it needs no graph.
 _MOST_WITH_AGES = {"keep": 100_000, "restart": 2_000_000}
+_MARKOV = {"ctmc": ("mttf",), "expm": ("reliability_at", "unreliability_at")}
 _ASKED = "it was asked for"
 
 
@@ -83,39 +86,87 @@ class ModelPlan:
         unlimited = self._is_exponential or self.named is not None
         return self.max_states or (None if unlimited else _MOST_WITH_AGES[self._form.heading.clocks])
 
+    @cached_property
+    def _whole(self) -> Prepared | TooLargeError:
+        try:
+            return prepare(self.model.generate(counting=self.counting, max_states=self._limit))
+        except TooLargeError as error:
+            return error
+
+    def _graph(self, build: bool) -> StateGraph | None:
+        whole = self._whole if build or "_whole" in self.__dict__ else None
+        return whole.original if isinstance(whole, Prepared) else None
+
     def result(self) -> Result:
         """The result, from the whole graph where that is small or nothing else will do."""
         if self.named is not None and not self.named.needs_graph:
-            return self._without_graph([self._simulation(_ASKED)])
+            return self._opened([self._simulation(_ASKED)], counted=False)
         if self.truncation:
-            return self._without_graph(self._truncated())
-        pieces = [] if self.parts is False else split(self._form)
-        apart = len(pieces) > 1
-        if not (apart and self.parts):
-            try:
-                graph = self.model.generate(
-                    counting=self.counting, max_states=min(_SMALL, self._limit or _SMALL) if apart else self._limit
-                )
-            except TooLargeError as error:
-                if not apart:
-                    return self._without_graph(self._too_large(error))
-            else:
+            return self._opened(self._truncated())
+        if not self.parts:
+            with suppress(TooLargeError):
+                graph = self.model.generate(counting=self.counting, max_states=min(_SMALL, self._limit or _SMALL))
                 return GraphPlan(prepare(graph), self.named, self.settings).result()
-        return self._without_graph(self._by_parts(pieces))
+        if self.parts is not False and len(pieces := split(self._form)) > 1:
+            return self._opened(self._by_parts(pieces))
+        if self._may_stop_at_failure():
+            subject = dataclasses.replace(Subject.of_form(self._form), whole=self._graph)
+            return Result(subject, chain(self._until_failure(), self._on_whole()), self._advice)
+        if isinstance(self._whole, Prepared):
+            return GraphPlan(self._whole, self.named, self.settings).result()
+        return self._opened(self._on_whole())
 
-    def _without_graph(self, routes: Any) -> Result:
+    def _advice(self, _: str, curve: bool) -> str:
         name = "" if self.named is None else self.named.name
-        heading = self._form.heading
-        if self.named is not None and not self.named.needs_graph:
-            heading = dataclasses.replace(heading, reductions=())
-        subject = dataclasses.replace(Subject.of_form(self._form), heading=heading)
-        result = Result(subject, routes, lambda *_: who_can(None, but=name) if name or self._is_exponential else "")
-        result.reason  # noqa: B018 - refuses at once if no route applies
+        if self._graph(False) is not None and isinstance(self._whole, Prepared):
+            return who_can(self._whole, but=name, curve=curve) if name else ""
+        return who_can(None, but=name) if name or self._is_exponential else ""
+
+    def _opened(self, routes: Iterable[Route], *, counted: bool = True) -> Result:
+        """A result without a graph, refused at once if no route applies."""
+        subject = Subject.of_form(self._form)
+        if not counted:
+            subject = dataclasses.replace(subject, heading=dataclasses.replace(subject.heading, reductions=()))
+        result = Result(subject, routes, self._advice)
+        result.reason  # noqa: B018
         return result
 
     def _simulation(self, reason: str) -> Route:
         solver = self.named or configured("simulation", **self.settings)
         return Route(solver.name, reason, lambda: Measures(solver, solver.solve_model(self.model)))
+
+    def _may_stop_at_failure(self) -> bool:
+        """Passing through a down state by an immediate transition is no failure, so the search could not stop there."""
+        timed = all(event.law.exponential_rate is not None for event in self._form.events)
+        return timed and (self.named is None or self.named.name in _MARKOV)
+
+    def _until_failure(self) -> Iterator[Route]:
+        """MTTF and reliability need no state beyond the first failure, which is often a small share of all."""
+
+        @cache
+        def prepared() -> Prepared:
+            form = self._form
+            events = tuple(dataclasses.replace(event, enabled=event.enabled & form.up) for event in form.events)
+            return prepare(self.model.explore(dataclasses.replace(form, events=events), max_states=self._limit))
+
+        def opener(solver: Solver | str) -> Measures:
+            measures = graph_route(solver, prepared(), "", **self.settings).open()
+            measures.solution.notes.append("For MTTF and reliability, no state beyond the first failure was built.")
+            return measures
+
+        for name, gives in _MARKOV.items():
+            if self.named is None or self.named.name == name:
+
+                def offers(measure: str, gives: tuple[str, ...] = gives) -> bool:
+                    return measure in gives and self._graph(False) is None
+
+                yield Route(name, _ASKED if self.named else REASONS[name], partial(opener, self.named or name), offers)
+
+    def _on_whole(self) -> Iterator[Route]:
+        if isinstance(self._whole, Prepared):
+            yield from GraphPlan(self._whole, self.named, self.settings).routes()
+        else:
+            yield from self._too_large(self._whole)
 
     def _by_parts(self, pieces: list[EventForm]) -> Iterator[Route]:
         from statespace.solvers.parts.combination import combined_measures
@@ -136,16 +187,12 @@ class ModelPlan:
 
         opener = partial(combined_measures, self._form, pieces, explore, routes_for, tolerance or None)
         yield Route("solving by parts", _ASKED if named else "it applies to each independent part", opener)
-        try:
-            if (size := math.prod(sizes)) > (self._limit or 20_000_000):
-                raise TooLargeError(
-                    f"the whole graph has {float(min(size, 10**300)):.2g} states or more, which is past the limit"
-                )
-            graph = self.model.generate(counting=self.counting, max_states=self._limit)
-        except TooLargeError as error:
-            yield from self._too_large(error)
+        if self._may_stop_at_failure():
+            yield from self._until_failure()
+        if (size := math.prod(sizes)) > (self._limit or MAX_STATES):
+            yield from self._too_large(TooLargeError(f"it has {float(min(size, 10**300)):.2g} states, past the limit"))
         else:
-            yield from GraphPlan(prepare(graph), self.named, self.settings).routes()
+            yield from self._on_whole()
 
     def _too_large(self, error: TooLargeError) -> Iterator[Route]:
         def refuse() -> Measures:
@@ -169,7 +216,7 @@ class ModelPlan:
             truncations.current  # noqa: B018 - refuses if not even the most probable states fit
             return Measures(solver, TruncatedSolution(truncations, solver))
 
-        for choice in [self.named] if self.named else ["ctmc", "expm"]:
+        for choice in [self.named] if self.named else list(_MARKOV):
             name = choice if isinstance(choice, str) else choice.name
             yield Route(
                 f"{name} on the probable states",

@@ -167,8 +167,8 @@ class Result:
 
     @property
     def graph(self) -> StateGraph | None:
-        """The state graph, or None where the whole of it was not built."""
-        return self._subject.graph
+        """The state graph, or None where the model is solved without the whole of it."""
+        return self._subject.whole(True)
 
     @property
     def states(self) -> int | None:
@@ -253,13 +253,14 @@ class Result:
             raise _NoSuchMeasureError(f"a result of {self.solver}: {error}") from None
         raise AttributeError(name)
 
-    def _each_route(self) -> Iterator[Route]:
+    def _each_route(self, measure: str = "availability") -> Iterator[Route]:
         for place in count():
             if place == len(self._routes):
                 if (route := next(self._pending, None)) is None:
                     return
                 self._routes.append(route)
-            yield self._routes[place]
+            if self._routes[place].offers(measure):
+                yield self._routes[place]
 
     def _used(self) -> list[Route]:
         used = [route for route in self._routes if any(route is each for each, _ in self._given_by.values())]
@@ -272,8 +273,8 @@ class Result:
         return self._used()[0]
 
     def _built(self) -> tuple[int | None, int | None]:
-        if self.graph is not None:
-            return len(self.graph), self.graph.size()
+        if (graph := self._subject.whole(not self._given_by)) is not None:
+            return len(graph), graph.size()
         return self._leading().open().solution.built()
 
     def _shaped(self, measure: str, at: Any, part: str) -> Any:
@@ -316,7 +317,7 @@ class Result:
 
     def _first_answer(self, name: str, times: Vector | None, reward: str) -> Estimate | StateSpaceError:
         faults: list[tuple[str, StateSpaceError]] = []
-        for route in self._each_route():
+        for route in self._each_route(name):
             try:
                 found = route.open().estimate(name, times, reward)
             except (NotApplicableError, ToleranceError, TooLargeError) as error:

@@ -40,12 +40,14 @@ class Subject:
     heading: Heading
     rewards: tuple[str, ...]
     test_intervals: tuple[float, ...]
-    graph: StateGraph | None = None
+    whole: Callable[[bool], StateGraph | None] = lambda _: None
+    """Gives the whole graph if it is built; with True it is built first, unless that is to be avoided."""
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
         """The model's own, and a word on ``clocks: restart`` where keeping ages would give other numbers."""
-        differs = self.graph is not None and restart_matters(self.graph.arrays)
+        graph = self.whole(False)
+        differs = graph is not None and restart_matters(graph.arrays)
         return (*self.heading.assumptions, *([_RESTART_NOTE] if differs else []))
 
     @classmethod
@@ -53,7 +55,7 @@ class Subject:
         """The subject of a graph."""
         arrays = graph.arrays
         laws = {arrays.clocks[move.clock].name: move.law for move in arrays.moves}
-        return cls(arrays.heading, tuple(arrays.rewards), _test_intervals(laws.items()), graph)
+        return cls(arrays.heading, tuple(arrays.rewards), _test_intervals(laws.items()), lambda _: graph)
 
     @classmethod
     def of_form(cls, form: EventForm) -> Subject:
@@ -72,6 +74,8 @@ class Route:
     name: str
     reason: str
     opener: Callable[[], Measures]
+    offers: Callable[[str], bool] = lambda _: True
+    """Whether it is worth trying for a measure."""
 
     @cached_property
     def _outcome(self) -> Measures | StateSpaceError:

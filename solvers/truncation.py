@@ -54,7 +54,7 @@ class Truncations:
             except TooLargeError:
                 self._threshold = 0.0
             else:
-                if larger.kept > self.current.kept:
+                if larger.kept > self.current.kept or larger.kept == larger.arrays.size:
                     self.__dict__["current"] = larger
                     return True
         return False

@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from statespace.graph import GraphArrays, StateGraph
     from statespace.vectors import Vector
 
-__all__ = ["Model", "Truncation"]
+__all__ = ["MAX_STATES", "Model", "Truncation"]
+
+MAX_STATES = 20_000_000
+"""The most states that are explored, unless `max_states` says otherwise."""
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import numbers
+from itertools import pairwise
 
 from statespace.errors import ModelError, TooLargeError
 from statespace.machine import available_memory
+from statespace.model import MAX_STATES
 
-__all__ = ["MAX_STATES", "Limits"]
-
-MAX_STATES = 20_000_000
+__all__ = ["Limits"]
 
 _STATES_BEFORE_PROJECTING = 100_000
 _FAR_PAST = 30
@@ -65,14 +65,20 @@ class Limits:
                 )
 
     def _projected(self, expanded: int, states: int) -> float:
-        """A low guess of the final size: the growth from level to level goes on falling as it last fell."""
+        """A guess at the final size, from how the growth from one level to the next has been falling.
+
+        It falls by equal steps where order matters, as in a queue, and by ever smaller ones where it does not.
+        """
         ends = self._level_ends
-        if len(ends) < 5 or expanded != ends[-2]:
+        if len(ends) < 6 or expanded != ends[-2]:
             return states
-        older, old, size = (float(ends[place] - ends[place - 1]) for place in (-3, -2, -1))
-        growth, projected = size / old, float(states)
-        fall = max(old / older - growth, growth / 20)
-        while (growth := growth - fall) > 0 and size >= 1 and projected < 1e30:
-            size *= growth
+        sizes = [float(end - begin) for begin, end in pairwise(ends[-5:])]
+        earlier, previous, growth = (later / before for before, later in pairwise(sizes))
+        slowing = 0 < previous - growth < 0.9 * (earlier - previous)
+        fall, size, projected = max(previous - growth, growth / 20), sizes[-1], float(states)
+        for level in range(len(ends) - 2, len(ends) + 200):
+            fall *= (level - 1) / (level + 1) if slowing else 1
+            growth -= fall
+            size *= max(growth, 0.0)
             projected += size
         return projected

@@ -85,7 +85,7 @@ class _CombinedMeasures(Measures):
         earlier = self.used[:]
         self.used[:] = self._known.get(family, [])
         if name.startswith("mean_"):
-            self.used += [
+            self.used[:] += [
                 each for key in ("availability", "failure_frequency") for each in self._known.get((key, ""), [])
             ]
         self.used[:] = self.used or [min(earlier, key=lambda each: each[1])]
@@ -194,7 +194,7 @@ class _Combination(Solution):
                     drift += abs(own.value[0] / limit[number] - 1)
             if drift <= 3 * self._aim():
                 found = mean(
-                    lambda times: self._rate(quantity, diagram, lambda part: times if part in periodic else None)
+                    lambda times: self._rate(quantity, diagram, lambda each: times if each in periodic else None)
                 )
                 return Estimate(found.value, found.error + drift * found.scale, found.scale)
         raise NotApplicableError("the parts on test calendars do not settle into the period of their tests")

@@ -59,7 +59,7 @@ def integrate(
 
 
 def _panels(curve: Callable[[Vector], Estimate], bounds: Vector) -> Vector:
-    """For each panel: its bounds, the integral, that of the magnitude, that of the curve's error, and the rule's error."""
+    """For each panel: its bounds, the integrals of the curve, its magnitude and its error, and the rule's error."""
     half = np.diff(bounds) / 2
     times, places = np.unique(bounds[:, :1] + half * (1 + _NODES), return_inverse=True)
     found = curve(times)

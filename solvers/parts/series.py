@@ -42,7 +42,7 @@ class Series:
     def mttf(
         self, integral: Callable[[Callable[[Vector], Estimate], float], Estimate], aim: Callable[[], float]
     ) -> Estimate:
-        """The integral of R(t) up to a horizon. What lies beyond is at most one part's MTTF times the others' R there."""
+        """The integral of R(t) to a horizon. The rest is at most one part's MTTF times the others' R there."""
         means = [part.ask(lambda measures: measures.solution.mttf(), up, curve=False) for part, up in self.up.items()]
         values = np.array([each.value for each in means])
         if np.isinf(values).all():
