@@ -41,7 +41,7 @@ class _RaceTransform:
     """The density of each exit but the limit, and last the survival, as series by panel."""
 
     def __init__(self, race: Race) -> None:
-        self._table = table = tabulate(race, horizon=1e300, accuracy=ACCURACY, negligible=NEGLIGIBLE, depth=_DEPTH)
+        self._table = table = tabulate(race, horizon=1e150, accuracy=ACCURACY, negligible=NEGLIGIBLE, depth=_DEPTH)
         self._lows, self._widths = table.edges[:-1], np.diff(table.edges)
         leaving = table.series.sum(axis=0)
         survival = leaving @ _TO_END

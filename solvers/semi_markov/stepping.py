@@ -27,6 +27,7 @@ __all__ = ["Step", "Stepper"]
 _STIFF = 16
 _MOST_DENSE = 400
 _MOST_CORRECTIONS = 12
+_UNDERFLOW = 1e-290
 
 
 @dataclass(frozen=True)
@@ -133,9 +134,9 @@ class Stepper:
             terms = np.concatenate((passed * stiff[:, None], rest, -passed, extra - self._unmoved[:, None] * entries))
             change = solve(imbalance(self._rows, terms, len(entries)).ravel()).reshape(entries.shape)
             entries += change
-            if (np.abs(change).sum(axis=1) <= 1e-11 * np.abs(entries).sum(axis=1)).all():
+            if (np.abs(change).sum(axis=1) <= 1e-11 * np.abs(entries).sum(axis=1) + _UNDERFLOW).all():
                 break
-        return entries, bool(np.abs(change).sum() <= 1e-11 * np.abs(entries).sum())
+        return entries, bool(np.abs(change).max() <= 1e-10 * np.abs(entries).sum() + _UNDERFLOW)
 
     def _factor(self, blocks: Vector) -> Callable[[Vector], Vector]:
         size, (rows, columns) = len(self._unmoved) * self._cells, self._entries

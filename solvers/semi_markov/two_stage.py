@@ -32,6 +32,12 @@ _FAINT = 1e-280
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
+def _combined(doubts: Vector) -> float:
+    """Errors of integration add up. Allowances for rounding are seldom used in full, or all the same way."""
+    rounding = np.minimum(doubts, 64 * EPSILON)
+    return float((doubts - rounding).sum() + np.linalg.norm(rounding) + EPSILON * np.count_nonzero(doubts))
+
+
 class TwoStage:
     """The long run and the first passage of a process.
 
@@ -80,7 +86,7 @@ class TwoStage:
         found = solve(self._embedded)
         if not np.isfinite(found.value).all():
             return found
-        error = found.error + (2 * self._doubt[self._reached].sum() + 4 * EPSILON) * found.value
+        error = found.error + (2 * _combined(self._doubt[self._reached]) + 4 * EPSILON) * found.value
         if self._faint.any():
             weights = _FAINT * 10 ** (-1 - 4 * (np.arange(len(self.steps)) * _GOLDEN % 1))
             other = solve(self._chain(np.where(self._faint, weights, self.steps))).value
