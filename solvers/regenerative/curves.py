@@ -69,10 +69,12 @@ class Curves:
 
     def __call__(self, amounts: Vector, times: Vector, *, summed: bool) -> Estimate:
         """For each time, and each column of amounts per entry of the ledger: their mean, or their total so far."""
+        values, errors = np.zeros((2, len(times), amounts.shape[1]))
+        if not amounts.any():
+            return Estimate(values, errors)
         if len(self.periods.origins) > _MOST_ORIGINS:
             count = len(self.periods.origins)
             raise NotApplicableError(f"it starts afresh in {count:,} states, and curves allow {_MOST_ORIGINS}")
-        values, errors = np.zeros((2, len(times), amounts.shape[1]))
         possible = self._timeline.possible(amounts.any(axis=1), times, so_far=summed)
         with progress("inverting transforms") as report, np.errstate(under="ignore", over="ignore", invalid="ignore"):
             question = _Question(amounts, summed, self._timeline, report)

@@ -8,8 +8,10 @@ activity is ``sum(w[i] L[i] / T[i])``. Where down states end the process, the MT
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,16 +20,30 @@ from statespace.solvers.kernels.chains import Chain, accrued_until, limiting
 from statespace.solvers.regenerative.ledger import Ledger
 from statespace.vectors import Indices, Vector
 
-__all__ = ["Cycles", "Entries", "nonzero_entries"]
-
-Entries = tuple[Indices, Indices, Vector]
-"""A sparse matrix as rows, columns and values."""
+__all__ = ["Cycles", "Entries"]
 
 
-def nonzero_entries(matrix: Vector, rows: Indices, columns: Indices) -> Entries:
-    """The positive entries of a block, with the numbers of its rows and columns."""
-    down, across = np.nonzero(matrix > 0)
-    return rows[down], columns[across], matrix[down, across]
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """A sparse matrix that multiplies vectors from either side. A small model need not import SciPy's."""
+
+    shape: tuple[int, int]
+    rows: Indices
+    columns: Indices
+    values: Vector
+    __array_ufunc__ = None
+
+    @classmethod
+    def of_blocks(cls, shape: tuple[int, int], blocks: Iterable[tuple[Any, Any, Vector]]) -> Entries:
+        """The positive entries of some blocks, each given as rows, columns and values that broadcast together."""
+        found = [[np.broadcast_to(part, block[2].shape)[block[2] > 0] for part in block] for block in blocks]
+        return cls(shape, *map(np.concatenate, zip(*found, strict=True)))
+
+    def __matmul__(self, vector: Vector) -> Vector:
+        return np.bincount(self.rows, self.values * vector[self.columns], self.shape[0])
+
+    def __rmatmul__(self, vector: Vector) -> Vector:
+        return np.bincount(self.columns, self.values * vector[self.rows], self.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +53,15 @@ class Cycles:
     ledger: Ledger
     origins: Indices
     kernel: Entries
-    activity: Entries
+    activity: Entries | Vector
     doubt: float
 
-    def _per_period(self, amounts: Vector) -> Vector:
-        rows, columns, values = self.activity
-        return np.bincount(rows, values * amounts[columns], len(self.origins))
+    def _per_period(self, amounts: Any) -> Vector:
+        return self.activity @ amounts
 
     @cached_property
     def _chain(self) -> Chain:
-        return Chain.from_edges(len(self.origins), *self.kernel)
+        return Chain.from_edges(len(self.origins), self.kernel.rows, self.kernel.columns, self.kernel.values)
 
     @cached_property
     def _lengths(self) -> Vector:
@@ -59,11 +74,7 @@ class Cycles:
     def long_run(self, tolerance: float) -> Estimate:
         """The activity per unit of time."""
         shares = limiting(self._chain, self._initial, sojourn=self._lengths, tolerance=tolerance)
-        rows, columns, values = self.activity
-        rates = values / self._lengths[rows]
-        value, error = (
-            np.bincount(columns, part[rows] * rates, self.ledger.size) for part in (shares.value, shares.error)
-        )
+        value, error = (part / self._lengths @ self.activity for part in (shares.value, shares.error))
         return Estimate(value, error + self.doubt * value)
 
     def may_stop_changing(self) -> bool:

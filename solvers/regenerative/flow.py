@@ -12,23 +12,23 @@ import numpy as np
 
 from statespace.machine import require_memory
 from statespace.solvers.kernels.elimination import EPSILON
-from statespace.solvers.kernels.rows import SMALLER_MODEL, Chain
-from statespace.vectors import Vector
+from statespace.solvers.kernels.rows import SMALLER_MODEL
+from statespace.vectors import Indices, Vector
 
 __all__ = ["Flow", "Powers", "operator"]
 
-_FEW_STATES = 200
+_FEW_STATES = 64
 _MOST_KEPT = 2**25
 
 
-def operator(chain: Chain, diagonal: Vector) -> Any:
-    """A chain's weights, loops included, plus a diagonal: a matrix that is sparse if it is large."""
-    if chain.size > _FEW_STATES:
-        from scipy.sparse import diags_array
+def operator(shape: tuple[int, int], rows: Indices, columns: Indices, values: Vector) -> Any:
+    """The matrix in which these entries add up, sparse if it has many rows."""
+    if shape[0] > _FEW_STATES:
+        from scipy.sparse import csr_array
 
-        return chain.sparse() + diags_array(diagonal)
-    matrix = np.diag(diagonal)
-    np.add.at(matrix, (np.repeat(np.arange(chain.size), np.diff(chain.offsets)), chain.targets), chain.weights)
+        return csr_array((values, (rows, columns)), shape=shape)
+    matrix = np.zeros(shape)
+    np.add.at(matrix, (rows, columns), values)
     return matrix
 
 
@@ -50,21 +50,24 @@ class Powers:
         rows, total = rows.copy(), np.zeros_like(rows)
         for level in reversed(range(levels)):
             square, odd = self._squares[level], np.floor(np.ldexp(counts, -level)) % 2 == 1
-            total += total @ square
+            if level < levels - 1:
+                total += total @ square
             total[odd] += rows[odd]
             rows[odd] = rows[odd] @ square
         return rows, total
 
 
 class Flow:
-    """A continuous-time chain, for stretches of time of about `typical` or less."""
+    """A continuous-time chain whose edges are no loops, for stretches of time of about `typical` or less."""
 
-    def __init__(self, chain: Chain, typical: float) -> None:
-        rates = chain.exits
-        self._rate = float(rates.max())
-        self._shifted = operator(chain, self._rate - rates)
+    def __init__(self, size: int, sources: Indices, targets: Indices, rates: Vector, typical: float) -> None:
+        exits, states = np.bincount(sources, rates, size), np.arange(size)
+        self._rate = float(exits.max())
+        ends = np.append(sources, states), np.append(targets, states)
+        self._shifted = operator((size, size), *ends, np.append(rates, self._rate - exits))
         self._step = math.ldexp(typical, -math.ceil(math.log2(max(1.0, 2 * self._rate * typical))))
-        self._powers = Powers(self._series(np.eye(chain.size), np.array([self._step]))[0])
+        end, self._spent_in_step = self._series(np.eye(size), np.array([self._step]))
+        self._powers = Powers(end)
         self._kept: dict[str, tuple[Vector, Vector]] = {}
 
     def _series(self, rows: Vector, lengths: Vector) -> tuple[Vector, Vector]:
@@ -84,14 +87,14 @@ class Flow:
         """Each distribution after its own length of time, and the time spent in each state."""
         counts, rests = np.divmod(lengths, self._step)
         rows, begun = self._powers(rows, counts)
-        end, spent = self._series(np.vstack((rows, begun)), np.append(rests, np.full(len(rows), self._step)))
-        return end[: len(rows)], spent[: len(rows)] + spent[len(rows) :]
+        end, spent = self._series(rows, rests)
+        return end, spent + begun @ self._spent_in_step
 
     def across(self, rows: Vector, length: float) -> tuple[Vector, Vector]:
         """`advance` by a length that is likely to come again."""
         size, key = rows.shape[1], f"{length:.13e}"
         if key not in self._kept:
-            if size > 30 * len(rows) or 2 * len(self._kept) * size**2 > _MOST_KEPT:
+            if size > max(30 * len(rows), _FEW_STATES) or 2 * len(self._kept) * size**2 > _MOST_KEPT:
                 return self.advance(rows, np.full(len(rows), length))
             self._kept[key] = self.advance(np.eye(size), np.full(size, length))
         end, spent = self._kept[key]

@@ -17,7 +17,7 @@ from numpy.polynomial import legendre
 
 from statespace.laws import Law
 from statespace.solvers.kernels.elimination import EPSILON
-from statespace.vectors import Flags, Indices, Vector
+from statespace.vectors import Indices, Vector
 
 __all__ = ["ORDER", "TOGETHER", "Accuracy", "Lifetime", "Race", "Racer", "Segment", "fit", "gauss_rule", "polynomials"]
 
@@ -25,7 +25,6 @@ ORDER = 16
 TOGETHER = 1e-14
 """Times that differ by less than this share are the same instant."""
 _MOST_PANELS = 3000
-_LONGEST = 1e290
 
 
 def gauss_rule(count: int) -> tuple[Vector, Vector]:
@@ -152,13 +151,15 @@ class Lifetime:
     defect: float
 
 
-def fit(race: Race, accuracy: Accuracy, reach: float = _LONGEST) -> Lifetime:
+def fit(race: Race, accuracy: Accuracy, reach: float) -> Lifetime:
     """A race's lifetime, up to the time `reach` at most."""
     typical = race.typical
     end = min(race.latest, reach)
     if not any(racer.is_fixed and racer.support[0] == end for racer in race.racers):
         doubled = np.exp2(np.arange(math.log2(min(typical, end)), math.log2(end)))
-        end = min([end, *doubled[race.hazard(doubled) > -math.log(accuracy.negligible)][:1].tolist()])
+        # Under a heavy tail, a negligible chance of lasting can still add to the mean.
+        over = race.hazard(doubled) - np.log(2) * np.arange(len(doubled)) > -math.log(accuracy.negligible)
+        end = min([end, *doubled[over][:1].tolist()])
     bounds = [0.0, *(time for time in race.breaks if time < end), end]
     segments = tuple(_segment(race, low, high, accuracy) for low, high in pairwise(bounds))
     atoms = race.atoms() * (end == race.latest)
@@ -191,9 +192,14 @@ def _segment(race: Race, low: float, high: float, accuracy: Accuracy) -> Segment
         slight = masses <= accuracy.negligible * (totals + masses.sum(axis=0))
         allowed = (accuracy.misfit + 32 * EPSILON * starts / widths)[:, None] * values.max(axis=2)
         fits = np.abs(series[:, :, -2:]).max(axis=2) <= np.maximum(allowed, 1e-300)
-        good = (fits | slight).all(axis=1) & _holds_mass(race, starts, widths, masses, accuracy)
+        # A narrow peak can lie between the nodes.
+        seen, expected = masses[:, 1:].sum(axis=1), _chances(race, starts, low + (places + 1) * widths)
+        good = (fits | slight).all(axis=1) & ((seen >= expected / 2) | (expected <= accuracy.negligible))
         good |= (widths < 1e-13 * starts) | (len(depths) > _MOST_PANELS)
         series[~fits, 1:] = 0.0
+        # On a very narrow panel the nodes are rounded, and the hazards give its mass better.
+        narrow = (widths < 1e-4 * starts) & (seen > 0)
+        series[narrow, 1:] *= (expected[narrow] / seen[narrow])[:, None, None]
         totals += masses[good].sum(axis=0)
         used = good & masses.any(axis=1)
         done.append((depths[used], places[used], series[used]))
@@ -201,12 +207,11 @@ def _segment(race: Race, low: float, high: float, accuracy: Accuracy) -> Segment
     return Segment(width, *map(np.concatenate, zip(*done, strict=True)))
 
 
-def _holds_mass(race: Race, starts: Vector, widths: Vector, masses: Vector, accuracy: Accuracy) -> Flags:
-    """Whether the nodes have seen all that the laws put on each panel: a narrow peak can lie between them."""
-    before, after = race.hazard(starts), race.hazard(starts + widths)
+def _chances(race: Race, starts: Vector, ends: Vector) -> Vector:
+    """The chance that the race ends within each panel, from the laws' hazards."""
+    before, after = race.hazard(starts), race.hazard(ends)
     with np.errstate(invalid="ignore"):
-        expected = np.nan_to_num(np.exp(-before) * -np.expm1(before - after))
-    return (masses[:, 1:].sum(axis=1) >= 0.5 * expected) | (expected <= accuracy.negligible)
+        return np.nan_to_num(np.exp(-before) * -np.expm1(before - after))
 
 
 def _first_panel(race: Race, width: float) -> Vector:

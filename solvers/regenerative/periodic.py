@@ -10,18 +10,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from statespace.errors import NotApplicableError, listing
 from statespace.graph import GraphArrays
+from statespace.machine import require_memory
 from statespace.progress import progress
 from statespace.solvers.contract import Estimate
 from statespace.solvers.kernels.elimination import EPSILON, rounding
-from statespace.solvers.kernels.rows import Chain
-from statespace.solvers.regenerative.embedded import Cycles, nonzero_entries
+from statespace.solvers.kernels.rows import SMALLER_MODEL
+from statespace.solvers.regenerative.embedded import Cycles, Entries
 from statespace.solvers.regenerative.flow import Flow, Powers, operator
 from statespace.solvers.regenerative.ledger import Ledger
 from statespace.solvers.regenerative.lifetimes import TOGETHER
@@ -30,8 +30,7 @@ from statespace.vectors import Indices, Vector
 
 __all__ = ["PeriodicProcess"]
 
-_MOST_WORK = 5e11
-_HELD_AT_ONCE = 2**25
+_MOST_WORK = 1e12
 
 
 class PeriodicProcess:
@@ -42,46 +41,44 @@ class PeriodicProcess:
         self._every = listing(f"{interval:g}" for interval in sorted(set(schedule.intervals.values())))
         self.note = f"The process is a Markov chain between the instants of its calendar: every {self._every}."
         self._doubt = 16 * rounding(self.ledger.size) + 8 * EPSILON * schedule.cycle[1]
-
-    def _chain(self, edges: Any) -> Chain:
-        arrays = self.arrays
-        return Chain.from_edges(arrays.size, arrays.sources[edges], arrays.targets[edges], self.ledger.factors[edges])
+        self._instants: dict[frozenset[int], tuple[Any, Any]] = {}
 
     @cached_property
     def _flow(self) -> Flow:
-        moving = ~self.ledger.ageing & (self.arrays.sources != self.arrays.targets)
-        return Flow(self._chain(moving), min(self._schedule.intervals.values()))
+        arrays, shortest = self.arrays, min(self._schedule.intervals.values())
+        edges = ~self.ledger.ageing & (arrays.sources != arrays.targets)
+        return Flow(arrays.size, arrays.sources[edges], arrays.targets[edges], self.ledger.factors[edges], shortest)
 
-    @cached_property
-    def _firings(self) -> dict[int, tuple[Indices, Any]]:
-        """For each calendar, its firings in the ledger and the matrix of where they lead."""
-        ledger, size, found = self.ledger, self.arrays.size, {}
-        for clock in self._schedule.intervals:
-            own, stays = ledger.firings(clock), np.ones(size)
-            stays[ledger.firing_states[own]] = 0.0
-            found[clock] = own, operator(self._chain(np.isin(ledger.entries, size + own)), stays)
-        return found
+    def _firing(self, clock: int) -> tuple[Any, Any]:
+        """From each state: where a calendar's firing leads, and which of the ledger's firings it is."""
+        arrays, ledger, size = self.arrays, self.ledger, self.arrays.size
+        own = ledger.firings(clock)
+        edges, stopped = np.isin(ledger.entries, size + own), np.flatnonzero(np.diff(arrays.offsets) == 0)
+        ends = np.append(arrays.sources[edges], stopped), np.append(arrays.targets[edges], stopped)
+        leads = operator((size, size), *ends, np.append(ledger.factors[edges], np.ones(len(stopped))))
+        return leads, operator((size, ledger.size - size), ledger.firing_states[own], own, np.ones(len(own)))
 
-    def _fire(self, rows: Vector, clocks: frozenset[int], done: Vector) -> Vector:
-        """The distributions after these clocks have fired in a random order. The firings are added to `done`."""
-        layer = {clocks: rows}
-        for count in range(len(clocks), 0, -1):
-            following: dict[frozenset[int], Any] = {}
-            for left, mass in layer.items():
-                for clock in left:
-                    own, matrix = self._firings[clock]
-                    done[:, self.arrays.size + own] += mass[:, self.ledger.firing_states[own]] / count
-                    following[left - {clock}] = following.get(left - {clock}, 0.0) + mass @ matrix / count
-            layer = following
-        return layer[frozenset()]
+    def _together(self, clocks: frozenset[int]) -> tuple[Any, Any]:
+        """The same two matrices for calendars that fire in a random order."""
+        if clocks not in self._instants:
+            if len(clocks) == 1:
+                self._instants[clocks] = self._firing(*clocks)
+            else:
+                orders = [(self._together(frozenset({first})), self._together(clocks - {first})) for first in clocks]
+                leads = sum(first[0] @ rest[0] for first, rest in orders)
+                fired = sum(first[1] + first[0] @ rest[1] for first, rest in orders)
+                self._instants[clocks] = leads / len(clocks), fired / len(clocks)
+        return self._instants[clocks]
 
     def _walk(self, rows: Vector) -> Iterator[tuple[float, Vector, Vector]]:
         """Each instant of a period, the distributions just after it, and the activity so far, which is overwritten."""
         last, done = 0.0, np.zeros((len(rows), self.ledger.size))
         for time, clocks in self._schedule:
             rows, spent = self._flow.across(rows, time - last)
+            leads, fired = self._together(clocks)
             done[:, : self.arrays.size] += spent
-            last, rows = time, self._fire(rows, clocks, done)
+            done[:, self.arrays.size :] += rows @ fired
+            last, rows = time, rows @ leads
             yield time, rows, done
 
     @cached_property
@@ -99,31 +96,26 @@ class PeriodicProcess:
     @cached_property
     def _period(self) -> tuple[Vector, Vector]:
         """From each origin: the chance of each origin one period later, and the activity meanwhile."""
-        starts, instants = np.eye(self.arrays.size)[self._origins], self._schedule.cycle[1]
-        batch = max(1, _HELD_AT_ONCE // (self.ledger.size * 2 ** len(self._schedule.intervals)))
-        ends, activity = [], []
+        size, (length, instants) = self.arrays.size, self._schedule.cycle
+        require_memory(8.0 * size * (2 * self.ledger.size + 10 * size), f"a calendar on {size:,} states", SMALLER_MODEL)
+        walk = self._walk(np.eye(size)[self._origins])
         with progress("walking through a period") as report:
-            for first in range(0, len(starts), batch):
-                for time, rows, done in islice(self._walk(starts[first : first + batch]), instants):  # noqa: B007
-                    report(f"state {first + 1:,} of {len(starts):,}, t = {time:g}")
-                ends.append(rows[:, self._origins])
-                activity.append(done)
-        return np.vstack(ends), np.vstack(activity)
+            for _ in range(instants):
+                time, rows, done = next(walk)
+                report(f"t = {time:g} of {length:g}")
+        return rows[:, self._origins], done
 
     @cached_property
     def cycles(self) -> list[Cycles]:
         """The kernel and the activity of whole periods."""
         if not self._has_period:
             raise NotApplicableError(
-                f"the intervals {self._every} have no common period that is short enough. Make each a multiple of "
-                "the shortest, or ask for values at given times, such as interval_unavailability_at"
+                f"the intervals {self._every} have no common period that is short enough for this model. "
+                "Make each a multiple of the shortest, or ask for values at given times"
             )
         (kernel, activity), numbers = self._period, np.arange(len(self._origins))
-        entries = (
-            nonzero_entries(kernel, numbers, numbers),
-            nonzero_entries(activity, numbers, np.arange(self.ledger.size)),
-        )
-        return [Cycles(self.ledger, self._origins, *entries, self._doubt)]
+        entries = Entries.of_blocks((len(numbers), len(numbers)), [(numbers[:, None], numbers, kernel)])
+        return [Cycles(self.ledger, self._origins, entries, activity, self._doubt)]
 
     @cached_property
     def _powers(self) -> Powers:

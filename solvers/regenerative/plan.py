@@ -14,6 +14,7 @@ from statespace.solvers.regenerative.erlang import Expansion, erlang_clocks, exp
 from statespace.solvers.regenerative.ledger import Ledger
 from statespace.solvers.regenerative.periods import Holding, Periods, holdings
 from statespace.solvers.regenerative.schedule import calendars
+from statespace.vectors import Indices
 
 __all__ = ["Plan", "plan"]
 
@@ -95,6 +96,14 @@ def _checked(expansion: Expansion) -> Plan:
     return Plan(expansion, objections=_period_objections(arrays))
 
 
+def _staged(arrays: GraphArrays, counts: Mapping[int, Indices], held: Mapping[int, Holding]) -> Plan:
+    if (size := expanded_size(arrays.size, counts)) <= _MOST_EXPANDED:
+        return _checked(expand(arrays, counts, held))
+    names = listing(arrays.clocks[clock].name for clock in counts)
+    reason = f"the Erlang stages of {names} would make {size:,.0f} states, and {_MOST_EXPANDED:,} are allowed"
+    return Plan(expand(arrays, {}, {}), objections=[reason])
+
+
 def plan(arrays: GraphArrays) -> Plan:
     """How to solve a graph."""
     whole = expand(arrays, {}, {})
@@ -115,12 +124,10 @@ def plan(arrays: GraphArrays) -> Plan:
     spanned = np.logical_or.reduce([holding.states for holding in held.values()])
     clashing = sorted(erlang & {clock for pair in clashes for clock in pair})
     counts = {clock: stage_counts(arrays, clock, held.get(clock), spanned) for clock in clashing}
-    size = expanded_size(arrays.size, counts)
+    best = _staged(arrays, counts, held)
+    # An Erlang clock of many stages can be the one that holds an age instead.
     longest = max(clashing, key=lambda clock: counts[clock].max())
-    if size > _MOST_EXPANDED and all(erlang & (set(pair) - {longest}) for pair in clashes):
-        del counts[longest]
-    if expanded_size(arrays.size, counts) > _MOST_EXPANDED:
-        names = listing(arrays.clocks[clock].name for clock in clashing)
-        reason = f"the Erlang stages of {names} would make {size:,.0f} states, and {_MOST_EXPANDED:,} are allowed"
-        return Plan(whole, objections=[reason])
-    return _checked(expand(arrays, counts, held))
+    if best.objections and all(erlang & (set(pair) - {longest}) for pair in clashes):
+        other = _staged(arrays, {clock: counts[clock] for clock in clashing if clock != longest}, held)
+        return best if other.objections else other
+    return best

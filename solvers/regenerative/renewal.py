@@ -14,15 +14,16 @@ from statespace.progress import progress
 from statespace.solvers.contract import Estimate
 from statespace.solvers.kernels.elimination import rounding
 from statespace.solvers.regenerative.curves import Curves
-from statespace.solvers.regenerative.embedded import Cycles, Entries, nonzero_entries
-from statespace.solvers.regenerative.lifetimes import Accuracy
+from statespace.solvers.regenerative.embedded import Cycles, Entries
+from statespace.solvers.regenerative.lifetimes import Accuracy, Lifetime
 from statespace.solvers.regenerative.periods import Period, Periods
 from statespace.solvers.regenerative.transforms import activity, fit_all
 from statespace.vectors import Vector
 
 __all__ = ["RenewalProcess"]
 
-_FINE, _COARSE = Accuracy(1e-12, 1e-100), Accuracy(1e-9, 1e-70)
+# How closely the laws are fitted, and up to what time.
+_FINE, _COARSE = (Accuracy(1e-12, 1e-100), 1e250), (Accuracy(1e-9, 1e-70), 1e200)
 
 
 class RenewalProcess:
@@ -43,31 +44,28 @@ class RenewalProcess:
     def cycles(self) -> list[Cycles]:
         """The periods' kernel and activity, the best first."""
         fixed = all(racer.is_fixed for period in self._periods.timed for racer in period.race.racers)
-        return [self._cycles(accuracy) for accuracy in ((_FINE,) if fixed else (_FINE, _COARSE))]
+        return [self._cycles(*setting) for setting in ((_FINE,) if fixed else (_FINE, _COARSE))]
 
-    def _plain(self) -> tuple[Entries, Entries]:
-        periods, arrays = self._periods, self._periods.arrays
-        rates, rows = self.ledger.rates[periods.plain], periods.numbers[periods.plain]
-        stays = 1 / np.where(rates > 0, rates, 1.0)  # any length does for a state that is never left
-        edges, counts = spans(arrays.offsets, periods.plain)
-        chances = self.ledger.factors[edges] * np.repeat(stays, counts)
-        return (np.repeat(rows, counts), periods.numbers[arrays.targets[edges]], chances), (rows, periods.plain, stays)
-
-    def _cycles(self, accuracy: Accuracy) -> Cycles:
-        periods = self._periods
-        lifetimes = fit_all(periods.timed, accuracy)
-        blocks = [self._plain()]
+    def _cycles(self, accuracy: Accuracy, horizon: float) -> Cycles:
+        periods, arrays, ledger = self._periods, self._periods.arrays, self.ledger
+        numbers, count = periods.numbers, len(periods.origins)
+        stays = 1 / np.where(ledger.rates > 0, ledger.rates, 1.0)  # any length does for a state that is never left
+        edges = spans(arrays.offsets, periods.plain)[0]
+        sources = arrays.sources[edges]
+        steps = [(numbers[sources], numbers[arrays.targets[edges]], ledger.factors[edges] * stays[sources])]
+        spent = [(numbers[periods.plain], periods.plain, stays[periods.plain])]
+        lifetimes = fit_all(periods.timed, accuracy, horizon)
         with progress("integrating periods") as report:
             for period, lifetime in zip(periods.timed, lifetimes, strict=True):
-                report(f"{len(blocks):,} of {len(lifetimes):,}")
+                report(f"{len(steps):,} of {len(lifetimes):,}")
                 _require_finite_mean(period)
                 done = np.maximum(activity(period, lifetime, np.zeros(1))[0][0], 0.0)
-                rows = periods.numbers[period.states[period.begins]]
-                kernel = nonzero_entries(done @ period.onward, rows, periods.numbers[period.ends])
-                blocks.append((kernel, nonzero_entries(done, rows, period.entries)))
-        kernel, spent = (_joined([block[part] for block in blocks]) for part in (0, 1))
-        doubt = 16 * rounding(self.ledger.size) + 4 * max((lifetime.defect for lifetime in lifetimes), default=0.0)
-        return Cycles(self.ledger, periods.origins, kernel, spent, doubt)
+                rows = numbers[period.states[period.begins], None]
+                steps.append((rows, numbers[period.ends], done @ period.onward))
+                spent.append((rows, period.entries, done))
+        matrices = Entries.of_blocks((count, count), steps), Entries.of_blocks((count, ledger.size), spent)
+        doubt = 16 * rounding(self.ledger.size) + 4 * max(map(_defect, periods.timed, lifetimes), default=0.0)
+        return Cycles(ledger, periods.origins, *matrices, doubt)
 
 
 def _require_finite_mean(period: Period) -> None:
@@ -79,6 +77,12 @@ def _require_finite_mean(period: Period) -> None:
         )
 
 
-def _joined(blocks: list[Entries]) -> Entries:
-    rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
-    return rows, columns, values
+def _defect(period: Period, lifetime: Lifetime) -> float:
+    """The share of a period's mass, and of its mean length, that its lifetime misses.
+
+    Some of SciPy's survival functions fall to 0 long before their densities, which cuts a heavy tail short.
+    """
+    end = sum(segment.width for segment in lifetime.segments)
+    if period.exits.all() or period.race.latest < math.inf or len(period.race.racers) > 1:
+        return lifetime.defect
+    return lifetime.defect + float(period.race.functions(np.array([end]))[1, 0]) * end * end / lifetime.typical

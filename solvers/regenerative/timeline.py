@@ -45,7 +45,7 @@ def _atom(period: Period, speed: float) -> Vector:
     others = np.ones(len(period.states))
     others[alike] = 0.0
     leak = period.exits[alike] + period.rates[alike] @ others
-    lifetime = fit(Race((Racer(Deterministic(period.race.latest / speed)),)), Accuracy(0.5, 0.5))
+    lifetime = fit(Race((Racer(Deterministic(period.race.latest / speed)),)), Accuracy(0.5, 0.5), math.inf)
     rows = np.flatnonzero(np.isin(period.begins, alike))
     ends = np.zeros((len(period.begins), len(period.speeds)))
     if len(rows):
@@ -105,7 +105,7 @@ class Timeline:
         return windows
 
     def possible(self, entries: Flags, times: Vector, *, so_far: bool) -> Flags:
-        """Whether any of the ledger's `entries` may be above 0 at each time, or up to it, but for atoms at it."""
+        """Whether any of the ledger's `entries` may be above 0 at each time, or up to it, but for its `jump`."""
         size = self.periods.arrays.size
         waits = np.where(entries[:size], 0.0, math.inf)
         for period in self.periods.timed if so_far else ():
@@ -117,6 +117,8 @@ class Timeline:
         found = np.zeros(len(times), dtype=bool)
         for first, last, states in self._windows(float(times[-1])):
             found |= (first + waits[states].min() < times * (1 - TOGETHER)) & (so_far | (last > times * (1 + TOGETHER)))
+        # An atom can be ruled out only where all bends up to it are known.
+        found[~found] = [self._around(time) is None for time in times[~found].tolist()]
         return found
 
     @cached_property

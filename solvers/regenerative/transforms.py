@@ -24,7 +24,7 @@ from statespace.solvers.regenerative.periods import Period, Periods
 __all__ = ["Transform", "activity", "fit_all", "sojourns"]
 
 
-def fit_all(periods: Sequence[Period], accuracy: Accuracy, horizon: float = 1e280) -> list[Lifetime]:
+def fit_all(periods: Sequence[Period], accuracy: Accuracy, horizon: float) -> list[Lifetime]:
     """The lifetime of each period, as far as its clock can get by the time `horizon`."""
     keys: list[tuple[Race, float]] = [(period.race, horizon * float(period.speeds.max())) for period in periods]
     fitted = {(race, reach): fit(race, accuracy, reach) for race, reach in dict.fromkeys(keys)}

@@ -4,11 +4,12 @@ import re
 
 import networkx as nx
 import pytest
+from random_models import random_system
 from reference import CASES, ROOT
 
 from statespace import Exponential, Immediate, ModelError, Parameter, TooLargeError
-from statespace.export.prism import prism_text
-from statespace.export.prism_language import Names, comment
+from statespace.exporting.prism import prism_text
+from statespace.exporting.prism_language import Names, comment
 from statespace.generators import Component, System, load
 from statespace.solvers import solve
 
@@ -173,3 +174,8 @@ def test_storm_agrees_on_awkward_names_and_every_operator(as_graph, tmp_path):
 
 def test_storm_agrees_on_a_state_that_is_never_left(tmp_path):
     assert_storm_agrees(chain(("a", "b", {"rate": 0.1}), ("a", "a", {"rate": 3, "rewards": {"calls": 1}})), tmp_path)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_storm_agrees_on_random_models(seed, tmp_path):
+    assert_storm_agrees(random_system(seed), tmp_path)

@@ -149,9 +149,10 @@ def test_states_agree_with_stages(plants):
     assert general.state_vector(150) == pytest.approx(staged.state_vector(150), abs=1e-7)
 
 
-def test_erlang_clocks_beside_a_general_one():
+@pytest.mark.parametrize("life", [Weibull(shape=2.5, scale=100), Erlang(stages=300_000, mean=90)], ids=str)
+def test_erlang_clocks_beside_one_that_is_left_whole(life):
     # Two units that nothing joins, as one graph.
-    life, repair = Weibull(shape=2.5, scale=100), Erlang(stages=4, mean=10)
+    repair = Erlang(stages=4, mean=10)
     graph = diagram(
         {"11"},
         *((f"0{b}", f"1{b}", life, {"clock": "life"}) for b in "01"),
@@ -159,7 +160,7 @@ def test_erlang_clocks_beside_a_general_one():
         *((f"{a}0", f"{a}1", 0.02) for a in "01"),
         *((f"{a}1", f"{a}0", repair, {"clock": "repair"}) for a in "01"),
     )
-    assert regenerative(graph).unavailability == close(10 / (10 + life.expectation) / 6)
+    assert regenerative(graph).unavailability == close(10 / (10 + life.expectation) / 6, 1e-9)
 
 
 def test_fixed_life_at_two_speeds_jumps_twice():
