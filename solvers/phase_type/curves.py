@@ -20,16 +20,33 @@ from statespace.solvers.phase_type.inversion import BAND, inverted, ringing
 from statespace.solvers.phase_type.layout import Layout, dormant_moves, lay_out
 from statespace.solvers.phase_type.network import Network
 from statespace.solvers.phase_type.readings import Reading, in_graph
-from statespace.solvers.phase_type.refinement import Limits, Refinement, shortfall
+from statespace.solvers.phase_type.refinement import Limits, Refinement, Store, shortfall
 from statespace.solvers.phase_type.synchrony import Synchrony
 from statespace.vectors import Flags, Vector
 
 __all__ = ["Curves"]
 
 _AGE_DAMPING = 1.5
-_FEWEST_TERMS, _MOST_TERMS = 16, 400
-_SERIES_SHARE = 0.1
+_FEWEST_TERMS, _TERMS_A_RUNG, _MOST_TERMS = 16, 12, 400
+_SERIES_SHARE, _SOLVING_SHARE = 0.1, 0.01
 _STEEPEST = 60.0
+
+
+class _Line:
+    """The transform of an expansion at ``damping + i k pi / span``, for as many k as have been asked for."""
+
+    def __init__(self, expansion: Expansion, damping: float, span: float, accuracy: float) -> None:
+        self.damping, self.span, self.residual = damping, span, 0.0
+        self._transform = expansion.transforms(damping, accuracy)
+        self._totals: list[Any] = []
+
+    def totals(self, count: int) -> Any:
+        """The first `count` terms, a row each."""
+        for k in range(len(self._totals), count):
+            totals, residual = self._transform(k * math.pi / self.span)
+            self._totals.append(totals)
+            self.residual = max(self.residual, residual)
+        return np.array(self._totals[:count])
 
 
 class _Band:
@@ -38,61 +55,59 @@ class _Band:
     def __init__(self, layout: Layout, inside: Flags, first: float, span: float, limits: Limits) -> None:
         if reason := Synchrony(layout).from_start(inside, curve=True):
             raise NotApplicableError(reason)
-        self.first, self.span, self.tolerance = first, span, limits.tolerance
         swings = ringing(layout, first, span, limits.tolerance) * span / math.pi
         if swings > _MOST_TERMS:
-            raise NotApplicableError(
-                f"its laws have so little spread that the curve still swings sharply at t = {span:g}"
-            )
+            raise NotApplicableError(f"the laws have so little spread that the curve still swings at t = {span:g}")
+        self.first, self.span, self.tolerance = first, span, limits.tolerance
         self.terms = _FEWEST_TERMS + int(swings)
         self.network = Network(layout, inside, layout.arrays.initial, renews=False)
         self.refinement = Refinement(self.network, limits, damping=_AGE_DAMPING / span, shortest=first / 4)
-        # The images of later times must fall well below the tolerance, and rounding grows by the root of that factor.
-        self.exponent = math.log(300 / limits.tolerance)
-        self.accuracy = max(limits.tolerance / 300 * math.exp(-self.exponent / 2) / 10, 1e-14)
+        # The images of later times are damped by exp(-exponent), and errors in the terms grow by the root of that.
+        self.exponent = math.log(3 / (_SOLVING_SHARE * limits.tolerance))
+        self.magnification = 10 * math.exp(self.exponent / 2)
 
-    def _line(self, expansion: Expansion, store: dict[Any, Any], damping: float, count: int) -> tuple[Any, Any, float]:
-        """The transforms of the masses and flows at `count` points of a line, and the worst residual."""
-        if damping not in store:
-            store[damping] = expansion.transforms(damping, self.accuracy), []
-        transform, known = store[damping]
-        known.extend(transform(k * math.pi / self.span) for k in range(len(known), count))
-        masses, flows = in_graph(self.network, np.array([totals for totals, _ in known[:count]]))
-        return masses, flows, max(residual for _, residual in known[:count])
-
-    def _damping(self, expansion: Expansion, store: dict[Any, Any], reading: Reading, summed: bool) -> float:
-        """A line far enough right for a curve that grows as a power of the time, which two real points reveal."""
-        near, far = (
-            np.abs(reading(*self._line(expansion, store, each * self.exponent / self.span, 1)[:2])[1]).max()
-            for each in (0.5, 0.75)
-        )
+    def _line(self, expansion: Expansion, store: Store, reading: Reading, *, summed: bool) -> tuple[_Line, float]:
+        """A line far enough right for this reading's growth, and what magnifies its residuals into errors."""
+        if not store:
+            lines = [_Line(expansion, each * self.exponent / self.span, self.span, 1e-7) for each in (0.5, 0.75)]
+            store["probes"] = in_graph(self.network, np.vstack([line.totals(1) for line in lines]))
+        masses, flows = store["probes"]
+        # A curve that grows as a power of the time has a transform that falls as one power more.
+        near, far = np.abs(reading(masses, flows)[1]).ravel()
         power = math.log(near / far, 1.5) - 1 + summed if near > 0 and far > 0 else 0.0
         growth = min(max(power, 0.0), _STEEPEST) * math.log(1 + 2 * self.span / self.first)
         # Few distinct lines are used, so that measures share them.
-        return (self.exponent + 3 * math.ceil(growth / 3 + 0.01)) / (2 * self.span)
+        damping = (self.exponent + 3 * (1 + growth // 3)) / (2 * self.span)
+        magnification = self.magnification * (1 + float(np.abs(flows[0]).sum()) / 10)
+        if damping not in store:
+            accuracy = max(_SOLVING_SHARE * self.tolerance / magnification, 1e-14)
+            store[damping] = _Line(expansion, damping, self.span, accuracy)
+        return store[damping], magnification
+
+    def _summed_series(self, line: _Line, count: int, reading: Reading, times: Vector, *, summed: bool) -> Estimate:
+        """The values from `count` terms; their error is how far fewer terms differ."""
+        totals = line.totals(count)
+        if summed:
+            totals /= (line.damping + 1j * math.pi / self.span * np.arange(count))[:, None]
+        terms, sizes = reading(*in_graph(self.network, totals))
+        value, *cruder = (
+            inverted(terms[: count - less], times, line.damping, self.span) for less in (0, 2, count // 4)
+        )
+        scale = np.abs(inverted(sizes, times, line.damping, self.span))
+        return Estimate(value, np.abs(value - np.array(cruder)).max(axis=0), scale)
 
     def read(self, reading: Reading, times: Vector, *, summed: bool) -> Estimate:
         """The reading at each time or, if `summed`, its integral until then."""
 
-        def evaluate(expansion: Expansion, store: dict[Any, Any], rung: int) -> Estimate:
-            damping, count = self._damping(expansion, store, reading, summed), self.terms
-            while True:
-                masses, flows, residual = self._line(expansion, store, damping, count)
-                points = (damping + 1j * math.pi / self.span * np.arange(count))[:, None] if summed else 1
-                terms, sizes = reading(masses / points, flows / points)
-                value, *cruder = (
-                    inverted(terms[: count - less], times, damping, self.span) for less in (0, 2, count // 4)
-                )
-                scale = np.abs(inverted(sizes, times, damping, self.span))
-                found = Estimate(value, np.abs(value - np.array(cruder)).max(axis=0), scale)
-                if shortfall(found) <= _SERIES_SHARE * self.tolerance or count > self.terms + (rung + 1) * 12:
-                    doubt = self.tolerance / 100 + (
-                        10 * residual * math.exp(self.exponent / 2) if residual > self.accuracy else 0
-                    )
-                    return Estimate(
-                        value, found.error + doubt * (scale if value.ndim == 1 else np.abs(value) + 1e-3), scale
-                    )
-                count += max(4, count // 4)
+        def evaluate(expansion: Expansion, store: Store, rung: int) -> Estimate:
+            line, magnification = self._line(expansion, store, reading, summed=summed)
+            count, most = self.terms, self.terms + _TERMS_A_RUNG * (rung + 1)
+            found = self._summed_series(line, count, reading, times, summed=summed)
+            while shortfall(found) > _SERIES_SHARE * self.tolerance and count <= most:
+                count += count // 4
+                found = self._summed_series(line, count, reading, times, summed=summed)
+            doubt = _SOLVING_SHARE * self.tolerance + line.residual * magnification
+            return Estimate(found.value, found.error + doubt * found.scale, found.scale)
 
         return self.refinement.converge(evaluate, self.tolerance)
 

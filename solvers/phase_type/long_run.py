@@ -19,7 +19,7 @@ from statespace.solvers.phase_type.expansion import Expansion
 from statespace.solvers.phase_type.layout import Layout
 from statespace.solvers.phase_type.network import Network
 from statespace.solvers.phase_type.readings import Reading, in_graph
-from statespace.solvers.phase_type.refinement import Limits, Refinement, shortfall
+from statespace.solvers.phase_type.refinement import Limits, Refinement, Store, shortfall
 from statespace.solvers.phase_type.synchrony import Synchrony
 from statespace.vectors import Flags, Indices, Vector
 
@@ -39,17 +39,14 @@ def _refuse(reason: str | None) -> None:
 def _stationary(refinement: Refinement, reading: Reading, aim: float, tolerance: float) -> Estimate:
     network = refinement.network
 
-    def evaluate(expansion: Expansion, store: dict[Any, Any], rung: int) -> Estimate:
+    def evaluate(expansion: Expansion, store: Store, rung: int) -> Estimate:
         if not store:
-            totals, residual = expansion.stationary(max(_RESIDUAL_SHARE * tolerance / network.mixing, 1e-14))
-            store.update(totals=totals, doubt=2 * (residual + 1e-16) * network.mixing)
+            accuracy = float(np.clip(_RESIDUAL_SHARE * tolerance / network.mixing, 1e-14, 1e-10))
+            store["totals"], store["residual"] = expansion.stationary(accuracy)
         with np.errstate(divide="ignore", invalid="ignore"):
             value, scale = reading(*in_graph(network, store["totals"]))
-        return Estimate(
-            value,
-            store["doubt"] * np.minimum(np.abs(scale), np.abs(value) if np.ndim(value) else np.inf),
-            np.abs(scale),
-        )
+        doubt = 2 * (store["residual"] + 1e-16) * network.mixing
+        return Estimate(value, doubt * np.abs(value if np.ndim(value) else scale), np.abs(scale))
 
     return refinement.converge(evaluate, aim)
 

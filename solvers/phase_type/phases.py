@@ -33,7 +33,8 @@ _RAY = 0.6 + 1j
 _KNEE, _FALL = 4.0, 1.5
 _FIRST, _STEP = 0.1, 4.0
 _LEAST_GROWTH = 1.15
-_UPRIGHT, _EARLY = 0.03, 0.3
+_JITTER, _ROUNDING = 2e-8, 1e-11
+_UPRIGHT, _EARLY = 0.005, 0.3
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,13 @@ def _responses(cells: Cells, shifts: Any) -> Any:
     return responses.transpose(1, 2, 0, 3).reshape(len(cells.exits), len(shifts), -1)
 
 
+def _extended(basis: Vector, snapshots: Vector) -> tuple[Vector, Vector]:
+    """The orthonormal basis with the directions that the snapshots add, and the importance of each of those."""
+    _, importance, vectors = np.linalg.svd(snapshots - snapshots @ basis @ basis.T, full_matrices=False)
+    kept = importance > _ROUNDING
+    return np.linalg.qr(np.hstack((basis, vectors[kept].T)))[0], importance[kept]
+
+
 @dataclass(frozen=True)
 class Ladder:
     """The representations of one race.
@@ -87,7 +95,7 @@ class Ladder:
     @cached_property
     def young(self) -> Vector:
         """The bounds of the graded cells; only 0 where there are none."""
-        limit = min(float(self.race.ages_at(0.3)) / 2, 1 / self.damping if self.damping else math.inf)
+        limit = min(float(self.race.ages_at(0.3)) / 2, 4 / self.damping if self.damping else math.inf)
         if not self.graded or self._stages or limit < 4 * self.shortest:
             return np.zeros(1)
         count = min(math.ceil(math.log2(limit / self.shortest)), 20)
@@ -128,11 +136,11 @@ class Ladder:
         """An orthonormal basis that starts with the constant, and the importance of each further vector."""
         constant = self._fine.ones.ravel() / np.linalg.norm(self._fine.ones)
         snapshots = self._snapshots(constant)
-        _, importance, vectors = np.linalg.svd(
-            snapshots - np.outer(snapshots @ constant, constant), full_matrices=False
-        )
-        kept = min(int(np.sum(importance > 1e-13)), _MOST_PHASES)
-        return np.linalg.qr(np.column_stack((constant, vectors[:kept].T)))[0], importance[:kept]
+        basis, importance = _extended(constant[:, None], snapshots)
+        # Rounding hides what the lightest snapshots still lack, so they get a second turn at equal weight.
+        peaks = np.maximum(np.abs(snapshots).max(axis=1, keepdims=True), 1e-300)
+        basis, lesser = _extended(basis, snapshots / peaks)
+        return basis[:, : _MOST_PHASES + 1], np.append(importance, np.zeros(len(lesser)))[:_MOST_PHASES]
 
     @cached_property
     def _old_sizes(self) -> list[int]:
@@ -163,7 +171,7 @@ class Ladder:
         """The representation on a rung."""
         if self._stages:
             return self._erlang()
-        old = self._projected(self._old_sizes[rung])
+        old = self._projected(rung)
         if len(self.young) == 1:
             return _triangular(old, [len(old.ones)])
         order = self._young_order(rung)
@@ -185,9 +193,18 @@ class Ladder:
         matrix[:, 0] = -exits.sum(axis=0) / ones[0]
         return Phases(matrix, cells.inlets[0] @ basis[:_FINE_ORDER], ones, exits)
 
-    def _projected(self, size: int) -> Phases:
-        whole = self._reduced
-        return Phases(whole.matrix[:size, :size], whole.start[:size], whole.ones[:size], whole.exits[:, :size])
+    def _projected(self, rung: int) -> Phases:
+        """The projection, with a tiny constant hazard whose sign alternates from rung to rung.
+
+        The rungs share the errors of the fine model and of rounding, so their agreement says nothing
+        about those. The added hazard is larger than both: a result that they could spoil never settles.
+        """
+        whole, size = self._reduced, self._old_sizes[rung]
+        typical = np.linalg.norm(self._fine.exits, axis=(1, 2)) / abs(whole.ones[0])
+        jitter = _JITTER * (-1) ** rung * np.clip(abs(whole.matrix[0, 0]), typical / 1e3, typical)
+        matrix = whole.matrix[:size, :size] - jitter.sum() * np.eye(size)
+        ones = whole.ones[:size]
+        return Phases(matrix, whole.start[:size], ones, whole.exits[:, :size] + np.outer(jitter, ones))
 
     def _erlang(self) -> Phases:
         count = self._stages

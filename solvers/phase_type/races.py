@@ -30,7 +30,8 @@ LAST_HAZARD = 60.0
 
 _HAZARD_MARKS = (1e-6, 1e-4, 3e-3, 0.03, 0.15, 0.4, 0.8, 1.4, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0, 24.0, 38.0)
 _EVEN_CELLS = 12
-_NODES, _WEIGHTS = legendre.leggauss(24)
+_CROWDING = 6
+_NODES, _WEIGHTS = legendre.leggauss(40)
 
 
 @dataclass(frozen=True)
@@ -146,8 +147,8 @@ class Race:
         places, weights = np.tile((_NODES + 1) / 2, (len(bounds) - 1, 1)), np.tile(_WEIGHTS / 2, (len(bounds) - 1, 1))
         # Nodes crowd where a density starts, since it may be infinite there.
         starting = np.isin(bounds[:-1], self.supports[:, 0])
-        weights[starting] *= 3 * places[starting] ** 2
-        places[starting] **= 3
+        weights[starting] *= _CROWDING * places[starting] ** (_CROWDING - 1)
+        places[starting] **= _CROWDING
         widths = np.diff(bounds)[:, None]
         ages = bounds[:-1, None] + widths * places
         hazards = self._hazards(ages)
@@ -155,7 +156,11 @@ class Race:
         densities = np.array([v * law.density(v * ages) for law, v in zip(self.laws, self.speeds, strict=True)])
         firing = alive * densities * np.exp(hazards)
         at_bounds = self._hazards(bounds).sum(axis=0)
-        exact, summed = -np.exp(-at_bounds[:-1]) * np.expm1(-np.diff(at_bounds)), firing.sum(axis=(0, 2))
+        exact = -np.exp(-at_bounds[:-1]) * np.expm1(-np.diff(at_bounds))
+        # What the nodes miss of an infinite density lies before the first of them.
+        if bounds[0] == 0 and (missed := exact[0] - firing[:, 0].sum()) > 1e-10 * exact[0] and firing[:, 0, 0].any():
+            firing[:, 0, 0] *= 1 + missed / firing[:, 0, 0].sum()
+        summed = firing.sum(axis=(0, 2))
         firing *= np.divide(exact, summed, out=np.ones_like(exact), where=summed > 0)[:, None]
         return places, alive, firing, np.exp(-at_bounds[1:])
 

@@ -18,21 +18,21 @@ from statespace.solvers.phase_type.layout import Layout
 from statespace.solvers.phase_type.network import Network
 from statespace.solvers.phase_type.phases import RUNGS, Ladder
 
-__all__ = ["Limits", "Refinement", "least_size", "shortfall"]
+__all__ = ["Limits", "Refinement", "Store", "least_size", "shortfall"]
 
 _FIRST_VERDICT = 3
 # The error is the largest of the latest changes, each times its weight. The changes fall by a factor of
 # several a rung, but not steadily: any one of them, or two, may be small by accident.
 # A law with a corner converges as a power of the size, and less steadily still.
-_SMOOTH_WEIGHTS, _CORNER_WEIGHTS = (3.0, 1.5, 0.5), (3.0, 2.0, 1.0)
+_SMOOTH_WEIGHTS, _CORNER_WEIGHTS = (3.0, 1.5, 0.5), (4.0, 2.5, 1.2)
 # Coarse rungs agree by accident most often, and they cost next to nothing to pass.
-_SMALL, _FINE_RUNG, _SETTLED = 4000, 8, 0.01
-_FINE_MODEL_ERROR = 1e-9
+_SMALL, _FINE_RUNG, _SETTLED = 4000, 8, 0.03
 _SWEEPS = 150
 _OVERHEAD = 2000
-_BEST_GAIN = 5.0
+_BEST_GAIN, _CHEAP = 6.0, 0.01
 
-Evaluation = Callable[[Expansion, dict[Any, Any], int], Estimate]
+Store = dict[Any, Any]
+Evaluation = Callable[[Expansion, Store, int], Estimate]
 """From an expansion, a store that lasts as long as it does, and its rung, to numbers and their solving error."""
 
 
@@ -73,7 +73,7 @@ def _verdict(history: list[Estimate], weights: tuple[float, ...]) -> Estimate:
     latest = history[-1]
     changes = np.abs(np.diff([each.value for each in history[-1 - _FIRST_VERDICT :]], axis=0))[::-1]
     error = np.max([weight * change for weight, change in zip(weights, changes, strict=True)], axis=0)
-    return Estimate(latest.value, error + latest.error + _FINE_MODEL_ERROR * np.abs(latest.value), latest.scale)
+    return Estimate(latest.value, error + latest.error, latest.scale)
 
 
 class _Climb:
@@ -81,30 +81,38 @@ class _Climb:
 
     def __init__(self, network: Network, ladders: dict[int, Ladder], limits: Limits) -> None:
         self.network, self.ladders, self.limits = network, ladders, limits
-        self.rungs: list[tuple[Expansion, dict[Any, Any]]] = []
+        self.rungs: list[tuple[Expansion, Store]] = []
         self.left = float(_SWEEPS * limits.max_states)
         self.weights = _SMOOTH_WEIGHTS if all(each.race.is_smooth for each in ladders.values()) else _CORNER_WEIGHTS
         height = min((ladder.height for ladder in ladders.values()), default=RUNGS)
         counts = np.array([_phase_count(network, ladders, rung) for rung in range(height)])
         self.counts = counts[counts <= limits.max_states]
+        self.costs = np.zeros(len(self.counts))
 
     def _charge(self, work: float) -> None:
         if self.left < work:
             raise _SpentError
         self.left -= work
 
-    def _rung(self, rung: int) -> tuple[Expansion, dict[Any, Any]]:
+    def _rung(self, rung: int) -> tuple[Expansion, Store]:
         if rung == len(self.rungs):
             phases = {axis: ladder.phases(rung) for axis, ladder in self.ladders.items()}
             self.rungs.append((Expansion(self.network, phases, self._charge), {}))
             self.limits.sizes.append(self.counts[rung])
         return self.rungs[rung]
 
-    def _reach(self, rung: int, cost: float) -> int:
+    def _reach(self, rung: int) -> int:
         """The highest rung within the limits, if the work for each phase stays what it was on this one."""
-        solved = max(len(self.rungs), rung + 1)
-        each = cost / (self.counts[rung] + _OVERHEAD)
+        solved, each = len(self.rungs), self.costs[rung] / (self.counts[rung] + _OVERHEAD)
         return solved - 1 + int(np.sum(each * np.cumsum(self.counts[solved:] + _OVERHEAD) <= self.left))
+
+    def _is_final(self, found: Estimate, aim: float, rung: int) -> bool:
+        """Whether a verdict is good enough, or so bad that costly rungs would be climbed in vain."""
+        coarse = self.counts[rung] < _SMALL and rung < _FINE_RUNG
+        if shortfall(found) <= (aim * _SETTLED if coarse else aim):
+            return True
+        within_reach = max(aim, self.limits.tolerance) * _BEST_GAIN ** (self._reach(rung) - rung)
+        return bool(self.costs[rung] > _CHEAP * self.left and shortfall(found) > within_reach)
 
     def converge(self, evaluate: Evaluation, aim: float) -> Estimate | None:
         """The first verdict that meets the aim, or the last before that is seen to be out of reach."""
@@ -115,13 +123,10 @@ class _Climb:
                 report(f"refinement {rung + 1}, {self.counts[rung]:,.0f} phases")
                 before = self.left
                 history.append(evaluate(*self._rung(rung), rung))
-                reach = self._reach(rung, before - self.left)
-                if rung >= _FIRST_VERDICT:
-                    found = _verdict(history, self.weights)
-                    wanted = aim * _SETTLED if self.counts[rung] < _SMALL and rung < _FINE_RUNG else aim
-                    if not wanted < shortfall(found) <= max(aim, self.limits.tolerance) * _BEST_GAIN ** (reach - rung):
-                        break
-                rung += 1
+                self.costs[rung] = max(self.costs[rung], before - self.left)
+                if rung >= _FIRST_VERDICT and self._is_final(found := _verdict(history, self.weights), aim, rung):
+                    break
+                reach, rung = self._reach(rung), rung + 1
         return found
 
 
