@@ -19,6 +19,18 @@ if _TYPE_CHECKING:
     from statespace.solvers.semi_markov import SemiMarkov
     from statespace.solvers.simulation import Simulation
     from statespace.solvers.spectral import Spectral
+    from statespace.solvers.studies import (
+        Importance,
+        Optimum,
+        Sensitivity,
+        Sweep,
+        Uncertainty,
+        importance,
+        optimize,
+        sensitivity,
+        sweep,
+        uncertainty,
+    )
     from statespace.solvers.symbolic import Derivation, Symbolic, derive
 
 # Loaded on first use, so that solving a small model imports nothing that it does not need.
@@ -27,6 +39,8 @@ _ON_DEMAND = {name: module for module, name in _BUILT_IN.values()} | {
     "compare": "comparison",
     "Derivation": "symbolic",
     "derive": "symbolic",
+    **dict.fromkeys(("Importance", "Optimum", "Sensitivity", "Sweep", "Uncertainty"), "studies"),
+    **dict.fromkeys(("importance", "optimize", "sensitivity", "sweep", "uncertainty"), "studies"),
 }
 
 __all__ = [
@@ -34,21 +48,31 @@ __all__ = [
     "Comparison",
     "Derivation",
     "Estimate",
+    "Importance",
     "Laplace",
     "MatrixExponential",
+    "Optimum",
     "PhaseType",
     "Quantity",
     "Regenerative",
     "Result",
     "SemiMarkov",
+    "Sensitivity",
     "Simulation",
     "Solution",
     "Solver",
     "Spectral",
+    "Sweep",
     "Symbolic",
+    "Uncertainty",
     "compare",
     "derive",
+    "importance",
+    "optimize",
+    "sensitivity",
     "solve",
+    "sweep",
+    "uncertainty",
 ]
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import count, islice
 from typing import Any
@@ -13,9 +12,9 @@ from statespace.errors import (
     ModelError,
     NotApplicableError,
     StateSpaceError,
-    StateSpaceWarning,
     ToleranceError,
     TooLargeError,
+    warn,
 )
 from statespace.graph import StateGraph
 from statespace.graph.views import ByState
@@ -336,7 +335,7 @@ class Result:
                     f"t = {time:g} is the instant of a proof test, so this is the value just after it. "
                     "For the peak, ask for a slightly earlier time"
                 )
-                warnings.warn(message, StateSpaceWarning, stacklevel=2)
+                warn(message)
 
 
 def _refusal(name: str, faults: list[tuple[str, StateSpaceError]], advice: str) -> StateSpaceError:

@@ -41,13 +41,19 @@ from statespace.model import Model
 from statespace.table import Table
 
 if _TYPE_CHECKING:
-    from statespace.drawing import draw
+    from statespace.drawing import draw, draw_structure, plot_availability, plot_probabilities, plot_reliability
+    from statespace.exporting import export
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that solving a small model imports nothing that it does not need.
 _ON_DEMAND = {
     "draw": "statespace.drawing",
+    "draw_structure": "statespace.drawing",
+    "export": "statespace.exporting",
+    "plot_availability": "statespace.drawing",
+    "plot_probabilities": "statespace.drawing",
+    "plot_reliability": "statespace.drawing",
 }
 
 __all__ = [
@@ -75,6 +81,11 @@ __all__ = [
     "Uniform",
     "Weibull",
     "draw",
+    "draw_structure",
+    "export",
+    "plot_availability",
+    "plot_probabilities",
+    "plot_reliability",
 ]
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -18,6 +20,7 @@ __all__ = [
     "located",
     "suggest",
     "unknown",
+    "warn",
 ]
 
 
@@ -73,6 +76,14 @@ def located(origin: str | None = None, subject: str | None = None) -> Iterator[N
         error.origin = error.origin or origin
         error.subject = error.subject or subject
         raise
+
+
+def warn(message: str) -> None:
+    """Give a `StateSpaceWarning` that points at the user's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("statespace", "functools"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, StateSpaceWarning, stacklevel=level)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

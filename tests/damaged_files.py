@@ -13,7 +13,7 @@ import yaml
 from reference import CASES
 
 from statespace import StateSpaceError, StateSpaceWarning
-from statespace.export import export
+from statespace.exporting import export
 from statespace.generators import load
 
 words = str.split

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
-from statespace.errors import StateSpaceWarning, listing
+from statespace.errors import listing, warn
+from statespace.expressions import ZERO, Operation
 from statespace.graph import GraphArrays
 
 __all__ = ["warn_of_oddities"]
@@ -27,10 +26,16 @@ def _unreached(arrays: GraphArrays) -> list[str]:
     return [f"{reading.name}.{reading.labels[number]}" for reading in components for number in sorted(missing[reading])]
 
 
+def _has_rule_switched_off(arrays: GraphArrays) -> bool:
+    """Whether a parameter of 0 takes a rule away, which leaves states unreached on purpose."""
+    tests = (premise for premise, held in arrays.premises.items() if isinstance(premise, Operation) and not held)
+    return any(test.operator in (">", "!=") and test.children[1] is ZERO for test in tests)
+
+
 def warn_of_oddities(arrays: GraphArrays) -> None:
     """Warn of a component's state that cannot be reached, and of a system that can never fail or work."""
     messages = []
-    if unreached := _unreached(arrays):
+    if not _has_rule_switched_off(arrays) and (unreached := _unreached(arrays)):
         states = "states" if len(unreached) > 1 else "state"
         messages.append(
             f"the {states} {listing(unreached)} cannot be reached. Check the arrows' spelling, and rates of 0"
@@ -40,4 +45,4 @@ def warn_of_oddities(arrays: GraphArrays) -> None:
     elif not arrays.up.any():
         messages.append("the system is never up. Check 'down', 'structure' and 'up'")
     for message in messages:
-        warnings.warn(message, StateSpaceWarning, stacklevel=3)
+        warn(message)

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from statespace.errors import ModelError, StateSpaceError, located
-from statespace.export.contents import require_standard, require_writable
+from statespace.exporting.contents import require_standard, require_writable
 from statespace.expressions import Constant, Expression, Parameter, walk
 from statespace.expressions.parser import is_name
 from statespace.generators.files.models import FORMAT, system_from_tree

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from statespace import __version__
-from statespace.cli import outputs, solving
+from statespace.cli import outputs, solving, studies
 from statespace.errors import StateSpaceError, StateSpaceWarning
 from statespace.table import printable
 
@@ -21,7 +21,7 @@ _FAULTY_INPUT = 2
 application = typer.Typer(
     add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True
 )
-for _module in (solving, outputs):
+for _module in (solving, studies, outputs):
     for _command in _module.COMMANDS:
         application.command(_command.__name__)(_command)
 

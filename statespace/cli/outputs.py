@@ -97,7 +97,7 @@ def export(model: ModelFile, output: Output, set_: Set = None, clocks: Clocks = 
     Example:
       statespace export cold-standby.yaml -o cold-standby.prism
     """
-    from statespace.export import export as write
+    from statespace.exporting import export as write
 
     _refuse_overwriting(model, output)
     write(options.open_model(model, set_, clocks, down), output)

@@ -44,13 +44,13 @@ class FirstOf(Law):
     def support(self) -> tuple[float, float]:
         return self.law.support
 
-    def _cumulative_hazard(self, time: Vector) -> Any:
+    def hazard_by(self, time: Vector) -> Any:
         return self.numbers["n"] * self.law.cumulative_hazard(time)
 
-    def _inverse_hazard(self, hazard: Vector) -> Any:
+    def time_of(self, hazard: Vector) -> Any:
         return self.law.inverse_hazard(hazard / self.numbers["n"])
 
-    def _density(self, time: Vector) -> Any:
+    def density_at(self, time: Vector) -> Any:
         return self.numbers["n"] * self.law.density(time) * self.law.survival(time) ** (self.numbers["n"] - 1)
 
 
@@ -92,15 +92,15 @@ class SciPyLaw(Law):
     def _method(self, frozen: str, random_variable: str) -> Any:
         return getattr(self.distribution, frozen, None) or getattr(self.distribution, random_variable)
 
-    def _cumulative_hazard(self, time: Vector) -> Any:
+    def hazard_by(self, time: Vector) -> Any:
         fired = self.distribution.cdf(time)
         return np.where(fired < 0.5, -np.log1p(-fired), -self._method("logsf", "logccdf")(time))
 
-    def _inverse_hazard(self, hazard: Vector) -> Any:
+    def time_of(self, hazard: Vector) -> Any:
         early = self._method("ppf", "icdf")(-np.expm1(-hazard))
         return np.where(hazard < 1, early, self._method("isf", "iccdf")(np.exp(-hazard)))
 
-    def _density(self, time: Vector) -> Any:
+    def density_at(self, time: Vector) -> Any:
         return self.distribution.pdf(time)
 
     def __str__(self) -> str:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from statespace.errors import ModelError, suggest
-from statespace.expressions import Expression, as_expression
+from statespace.expressions import Constant, Expression, as_expression
 from statespace.vectors import Vector
 
 __all__ = ["LAWS", "Law"]
@@ -51,7 +51,7 @@ class Law(metaclass=_Checked):
     """The distribution of the time until a clock fires.
 
     A new law is a frozen dataclass whose fields are its arguments. It sets `name`, and defines
-    `check`, `_cumulative_hazard`, `_inverse_hazard` and `_density`, which read the arguments'
+    `check`, `hazard_by`, `time_of` and `density_at`, which read the arguments'
     values from `numbers`.
     """
 
@@ -67,8 +67,10 @@ class Law(metaclass=_Checked):
 
     def __post_init__(self) -> None:
         for key, value in self.arguments.items():
-            if isinstance(value, str):
-                object.__setattr__(self, key, self.expressions[key])
+            # A number is kept as a number however it was written, so that equal laws compare equal.
+            if isinstance(value, str | Constant):
+                expression = self.expressions[key]
+                object.__setattr__(self, key, expression.value if isinstance(expression, Constant) else expression)
         if self.is_fixed:
             for key in self.whole:
                 self.require(
@@ -191,15 +193,15 @@ class Law(metaclass=_Checked):
 
     def cumulative_hazard(self, time: ArrayLike) -> Vector:
         """``-log P(T > time)``."""
-        return _quietly(self._cumulative_hazard, time)
+        return _quietly(self.hazard_by, time)
 
     def inverse_hazard(self, hazard: ArrayLike) -> Vector:
         """The time at which the cumulative hazard reaches `hazard`."""
-        return _quietly(self._inverse_hazard, hazard)
+        return _quietly(self.time_of, hazard)
 
     def density(self, time: ArrayLike) -> Vector:
         """The probability density; 0 for a law with a `fixed_time`."""
-        return np.where(np.less(time, 0), 0.0, _quietly(self._density, time))
+        return np.where(np.less(time, 0), 0.0, _quietly(self.density_at, time))
 
     def survival(self, time: ArrayLike) -> Vector:
         """``P(T > time)``."""
@@ -213,13 +215,16 @@ class Law(metaclass=_Checked):
         """The time by which it has fired with this probability."""
         return self.inverse_hazard(_quietly(lambda p: -np.log1p(-p), probability))
 
-    def _cumulative_hazard(self, time: Vector) -> Any:
+    def hazard_by(self, time: Vector) -> Any:
+        """The formula behind `cumulative_hazard`, for an array of times that are not negative."""
         raise NotImplementedError
 
-    def _inverse_hazard(self, hazard: Vector) -> Any:
+    def time_of(self, hazard: Vector) -> Any:
+        """The formula behind `inverse_hazard`."""
         raise NotImplementedError
 
-    def _density(self, time: Vector) -> Any:
+    def density_at(self, time: Vector) -> Any:
+        """The formula behind `density`."""
         raise NotImplementedError
 
     def __str__(self) -> str:

@@ -41,13 +41,13 @@ class Exponential(Law):
     def variance(self) -> float:
         return self.expectation * self.expectation
 
-    def _cumulative_hazard(self, time: Vector) -> Any:
+    def hazard_by(self, time: Vector) -> Any:
         return self.exponential_rate.value * time
 
-    def _inverse_hazard(self, hazard: Vector) -> Any:
+    def time_of(self, hazard: Vector) -> Any:
         return hazard / self.exponential_rate.value
 
-    def _density(self, time: Vector) -> Any:
+    def density_at(self, time: Vector) -> Any:
         return self.exponential_rate.value * self.survival(time)
 
 
@@ -60,15 +60,15 @@ class _PowerHazard(Law):
     def check(self) -> None:
         self.require_positive("shape", "scale")
 
-    def _cumulative_hazard(self, time: Vector) -> Any:
+    def hazard_by(self, time: Vector) -> Any:
         shape, scale = self.shape_and_scale
         return (time / scale) ** shape
 
-    def _inverse_hazard(self, hazard: Vector) -> Any:
+    def time_of(self, hazard: Vector) -> Any:
         shape, scale = self.shape_and_scale
         return scale * hazard ** (1 / shape)
 
-    def _density(self, time: Vector) -> Any:
+    def density_at(self, time: Vector) -> Any:
         shape, scale = self.shape_and_scale
         survival = self.survival(time)
         return np.where(survival > 0, shape / scale * (time / scale) ** (shape - 1) * survival, 0.0)
@@ -137,19 +137,19 @@ class Lognormal(Law):
         exponent = mu + sigma * sigma / 2
         return math.exp(exponent) if exponent < 709 else math.inf
 
-    def _cumulative_hazard(self, time: Vector) -> Any:
+    def hazard_by(self, time: Vector) -> Any:
         from scipy.special import log_ndtr
 
         mu, sigma = self.mu_and_sigma
         return -log_ndtr((mu - np.log(time)) / sigma)
 
-    def _inverse_hazard(self, hazard: Vector) -> Any:
+    def time_of(self, hazard: Vector) -> Any:
         from scipy.special import ndtri_exp
 
         mu, sigma = self.mu_and_sigma
         return np.exp(mu - sigma * ndtri_exp(-hazard))
 
-    def _density(self, time: Vector) -> Any:
+    def density_at(self, time: Vector) -> Any:
         mu, sigma = self.mu_and_sigma
         bell = np.exp(-(((np.log(time) - mu) / sigma) ** 2) / 2)
         return np.where(time > 0, bell / (time * sigma * math.sqrt(2 * math.pi)), 0.0)
@@ -180,20 +180,20 @@ class _GammaFamily(Law):
     def expectation(self) -> float:
         return self.shape_and_rate[0] / self.shape_and_rate[1]
 
-    def _cumulative_hazard(self, time: Vector) -> Any:
+    def hazard_by(self, time: Vector) -> Any:
         from scipy.special import gammainc, gammaincc
 
         shape, rate = self.shape_and_rate
         fired = gammainc(shape, rate * time)
         return np.where(fired < 0.5, -np.log1p(-fired), -np.log(gammaincc(shape, rate * time)))
 
-    def _inverse_hazard(self, hazard: Vector) -> Any:
+    def time_of(self, hazard: Vector) -> Any:
         from scipy.special import gammainccinv, gammaincinv
 
         shape, rate = self.shape_and_rate
         return np.where(hazard < 1, gammaincinv(shape, -np.expm1(-hazard)), gammainccinv(shape, np.exp(-hazard))) / rate
 
-    def _density(self, time: Vector) -> Any:
+    def density_at(self, time: Vector) -> Any:
         from scipy.special import xlogy
 
         shape, rate = self.shape_and_rate
@@ -257,16 +257,16 @@ class Uniform(Law):
     def expectation(self) -> float:
         return sum(self.support) / 2
 
-    def _cumulative_hazard(self, time: Vector) -> Any:
+    def hazard_by(self, time: Vector) -> Any:
         low, high = self.support
         time = np.clip(time, low, high)
         fired = (time - low) / (high - low)
         return np.where(fired < 0.5, -np.log1p(-fired), -np.log((high - time) / (high - low)))
 
-    def _inverse_hazard(self, hazard: Vector) -> Any:
+    def time_of(self, hazard: Vector) -> Any:
         low, high = self.support
         return low - (high - low) * np.expm1(-hazard)
 
-    def _density(self, time: Vector) -> Any:
+    def density_at(self, time: Vector) -> Any:
         low, high = self.support
         return np.where((time >= low) & (time < high), 1 / (high - low), 0.0)

@@ -28,13 +28,13 @@ class _Fixed(Law):
     def expectation(self) -> float:
         return self.fixed_time.value
 
-    def _cumulative_hazard(self, time: Vector) -> Any:
+    def hazard_by(self, time: Vector) -> Any:
         return np.where(time < self.expectation, 0.0, np.inf)
 
-    def _inverse_hazard(self, hazard: Vector) -> Any:
+    def time_of(self, hazard: Vector) -> Any:
         return np.full_like(hazard, self.expectation)
 
-    def _density(self, time: Vector) -> Any:
+    def density_at(self, time: Vector) -> Any:
         return np.zeros_like(time)
 
 

@@ -13,7 +13,7 @@ from graph_contents import contents
 from reference import CASES
 
 from statespace import Exponential, FirstOf, ModelError, Parameter, Weibull
-from statespace.export import export
+from statespace.exporting import export
 from statespace.generators import Component, Crews, Policy, Rule, System, from_matrix, load, parallel
 from statespace.generators.files import model_text
 from statespace.solvers import solve

@@ -4,7 +4,7 @@ import pytest
 from random_models import random_keys, random_system
 
 from statespace import ModelError
-from statespace.export import export
+from statespace.exporting import export
 from statespace.generators import System, load
 from statespace.solvers import solve
 from statespace.solvers.ages import carried_ages

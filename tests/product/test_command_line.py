@@ -146,5 +146,6 @@ def test_a_small_model_imports_nothing_heavy(model):
         "jinja2",
         "pandas",
     )
-    script = f"import sys; from statespace.cli.application import run; run(['solve', sys.argv[1]]); print([m for m in {heavy} if m in sys.modules])"
+    script = "import sys; from statespace.cli.application import run; run(['solve', sys.argv[1]]); "
+    script += f"print([module for module in {heavy} if module in sys.modules])"
     assert in_new_process("-c", script, model).stdout.splitlines()[-1] == "[]"
