@@ -1,5 +1,0 @@
-"""Models and graphs as files that other programs read."""
-
-from statespace.export.formats import FORMATS, export
-
-__all__ = ["FORMATS", "export"]
