@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,23 +26,28 @@ _SETTLED = 0.02
 _WIDENING, _MOST_WIDENINGS = 4, 14
 # The range is not widened once a pass has been this slow, since the next would be slower still.
 _SLOW_SECONDS = 4.0
-# Shares of the range at its start that are given up in turn, where a solver falls short.
-_GIVEN_UP = (0.02, 0.08, 0.25)
+# The shares of a range that are tried in turn, where a solver falls short near its start or near its end.
+_WITHOUT_START = ((0.02, 1.0), (0.08, 1.0), (0.25, 1.0))
+_WITHOUT_END = ((0.0, 0.75), (0.08, 0.5))
+# R(t) is shown until its cumulative hazard is about this, when 3% is left.
+_FALLEN = 3.5
 
 
 @dataclass(frozen=True)
 class Curve:
-    """Values and errors at sorted times. They are NaN at early times where the solver fell short."""
+    """Values and errors at sorted times. They are NaN where the solver fell short."""
 
     times: Vector
     values: Vector
     errors: Vector
 
     @property
-    def resumes(self) -> float | None:
-        """The first time after those at which the solver fell short, if it did."""
-        missing = np.flatnonzero(np.isnan(self.values))
-        return float(self.times[missing[-1] + 1]) if len(missing) else None
+    def gaps(self) -> str:
+        """Where the solver fell short, in words; empty if it did not."""
+        known = self.times[np.isfinite(self.values) & (self.times > 0)]
+        missing = self.times[np.isnan(self.values)]
+        early = [f"before t = {known[0]:.3g}"] * bool(np.any(missing < known[0]))
+        return " or ".join(early + [f"after t = {known[-1]:.3g}"] * bool(np.any(missing > known[-1])))
 
 
 def long_run(result: Any, measure: str) -> float | None:
@@ -54,22 +60,24 @@ def long_run(result: Any, measure: str) -> float | None:
 
 
 def sample(result: Any, measure: str, times: Vector) -> Curve:
-    """A measure at sorted times, without the earliest if they are beyond the solver.
+    """A measure at sorted times, without the earliest or the latest if they are beyond the solver.
 
-    A relative tolerance is hardest to meet near t = 0, where the chance of failure vanishes.
+    A relative tolerance is hardest to meet where a chance vanishes: near t = 0, and far into the tail.
     """
+    began = time.process_time()
     try:
         return Curve(times, result.measure(measure, times), result.error(measure, times))
     except ToleranceError as shortfall:
-        for share in _GIVEN_UP:
-            kept = (times == 0) | (times >= share * times[-1])
+        in_the_tail = isinstance(shortfall.estimate, float) and shortfall.estimate > 0.9
+        shares = _WITHOUT_END if in_the_tail else _WITHOUT_START
+        for first, last in shares[-1:] if time.process_time() - began > _SLOW_SECONDS else shares:
+            kept = (times == 0) | ((times >= first * times[-1]) & (times <= last * times[-1]))
             values, errors = np.full((2, len(times)), np.nan)
-            try:
+            with suppress(ToleranceError):
                 values[kept], errors[kept] = result.measure(measure, times[kept]), result.error(measure, times[kept])
-            except ToleranceError:
-                continue
-            return Curve(times, values, errors)
-        raise shortfall from None
+                if times[kept].any():
+                    return Curve(times, values, errors)
+        raise
 
 
 def unavailability_curve(result: Any, end: float | None = None) -> Curve:
@@ -97,11 +105,22 @@ def unreliability_curve(result: Any, end: float | None = None) -> Curve:
     """Unreliability up to `end`; by default until it has risen as far as it will."""
     mttf = None if end is not None else long_run(result, "mttf")
     if end is None and mttf is not None and 0 < mttf < math.inf:
-        end = _rounded(3.2 * mttf)
+        end = _rounded(_fall(result, mttf))
     if end is not None:
         return sample(result, "unreliability_at", _grid(result, end))
     limit = 0.0 if result.graph is not None and result.graph.arrays.up.all() else None
     return _until_settled(result, "unreliability_at", limit, max(_mean_times(result), default=1.0), math.inf)
+
+
+def _fall(result: Any, mttf: float) -> float:
+    """When R(t) has nearly fallen, by the Weibull law through two of its points. The tail beyond is costly."""
+    with suppress(ToleranceError):
+        half, whole = result.unreliability_at([mttf / 2, mttf])
+        if 0 < half < whole < 1:
+            shape = math.log2(math.log1p(-whole) / math.log1p(-half))
+            stretch = math.log(_FALLEN / -math.log1p(-whole)) / shape
+            return mttf * math.exp(min(max(stretch, math.log(1.3)), math.log(4)))
+    return 2 * mttf
 
 
 def _mean_times(result: Any) -> list[float]:

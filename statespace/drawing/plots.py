@@ -196,8 +196,8 @@ def _plot(
     values, name = (curve.values, f"un{measure}") if complement else (1 - curve.values, measure)
     symbol = f"{'1 − ' * complement}{measure[0].upper()}(t)"
     text = symbol if label is None else _literal(label)
-    if curve.resumes is not None:
-        text += f" (not within tolerance before t = {curve.resumes:.3g})"
+    if curve.gaps:
+        text += f" (not within tolerance {curve.gaps})"
     marker = "o" if len(values) < 20 else None
     (line,) = ax.plot(curve.times, values, label=text, gid=name, marker=marker, markersize=3)
     if np.nanmax(curve.errors) > 2e-3 * (np.nanmax(values) - np.nanmin(values)) > 0:
@@ -210,6 +210,8 @@ def _plot(
     if not earlier and np.nanmin(values) == np.nanmax(values):
         ax.update_datalim([(curve.times[0], 0), (curve.times[0], 1)])
     ax.grid(alpha=0.25)
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=6)
     if ax.get_yscale() == "linear":
         ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 4))
     return complement, line.get_color()

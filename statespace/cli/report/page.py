@@ -1,0 +1,181 @@
+"""Putting the report together. Each part is computed by itself, so one that fails leaves the rest standing."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import os
+import platform
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from statespace import __version__
+from statespace.cli.report.answer import answer
+from statespace.cli.report.cross_check import cross_check
+from statespace.cli.report.downtime import by_component, by_state
+from statespace.cli.report.pictures import curve_plot, state_picture
+from statespace.drawing.structure import Structured, draw_structure
+from statespace.errors import ModelError, StateSpaceError, StateSpaceWarning, TooLargeError, listing
+from statespace.files import replacing
+from statespace.graph import as_state_graph
+from statespace.model import Model
+from statespace.progress import progress
+from statespace.solvers import Result, Solver, solve
+from statespace.table import cell_text
+
+__all__ = ["write_report"]
+
+_LIBRARIES = {
+    "NumPy": "numpy",
+    "SciPy": "scipy",
+    "networkx": "networkx",
+    "Matplotlib": "matplotlib",
+    "PyGraphviz": "pygraphviz",
+}
+_MOST_ROWS = 500
+_REDUCTIONS = {
+    "counting": "Identical copies were counted and not told apart, which loses nothing.",
+    "parts": "Parts that do not affect each other were solved one by one and then combined, which loses nothing.",
+    "truncation": "Improbable states were left out. The errors allow for them.",
+}
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What a section shows, or the reason why it cannot."""
+
+    content: Any = None
+    reason: str = ""
+
+
+def write_report(
+    model_or_graph: Any,
+    path: str | os.PathLike[str],
+    *,
+    source_text: str | None = None,
+    solver: Solver | str | None = None,
+    tolerance: float | None = None,
+    seed: int | None = None,
+    max_states: int | None = None,
+) -> None:
+    """Write one self-contained HTML page on a model or a graph.
+
+    Parameters
+    ----------
+    model_or_graph : model, StateGraph, or any networkx graph that `solve` takes
+    path : path
+        Its name ends in ``.html``.
+    source_text : str, optional
+        The model as its author wrote it. By default a system's YAML, or a graph's tables.
+    solver, tolerance, seed, max_states : optional
+        As for `solve`.
+    """
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise ModelError(f"cannot write a report to {os.fspath(path)!r}: the name must end in .html")
+    subject = model_or_graph if isinstance(model_or_graph, Model) else as_state_graph(model_or_graph)
+    settings = {"tolerance": tolerance, "seed": seed, "max_states": max_states}
+    # The file is opened first, so that a folder that cannot be written is found before the long work.
+    with replacing(path) as page:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", StateSpaceWarning)
+            parts = _parts(subject, source_text, solver, settings)
+        cautions = list(dict.fromkeys(str(each.message) for each in caught if each.category is StateSpaceWarning))
+        text = _rendered(**parts, cautions=cautions)
+        page.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+    for caution in cautions:
+        warnings.warn(caution, StateSpaceWarning, stacklevel=2)
+
+
+def _parts(
+    subject: Any, source_text: str | None, solver: Solver | str | None, settings: dict[str, Any]
+) -> dict[str, Any]:
+    result, unsolved = None, _Part()
+    try:
+        result = solve(subject, solver, **settings)
+    except TooLargeError as error:
+        unsolved = _Part(reason=str(error))
+    held = subject.event_form() if isinstance(subject, Model) else subject.arrays
+    has_blocks = isinstance(subject, Structured) and bool(subject.components)
+    sources: dict[str, Callable[[Result], Any]] = {"By down state": by_state}
+    if has_blocks:
+        sources["By component"] = partial(by_component, subject, solver=solver, settings=settings)
+    with progress("Report") as report:
+
+        def part(work: str, make: Callable[[], Any]) -> _Part:
+            report(work)
+            try:
+                return _Part(make())
+            except StateSpaceError as error:
+                return _Part(reason=str(error))
+
+        def solved(work: str, make: Callable[[Result], Any]) -> _Part:
+            return (
+                _Part(reason="the model could not be solved.") if result is None else part(work, partial(make, result))
+            )
+
+        parts = {
+            "answer": unsolved if result is None else part("long-run measures", partial(answer, result)),
+            "blocks": part("blocks", lambda: draw_structure(subject, title="").svg) if has_blocks else None,
+            "states": part("states", partial(state_picture, subject, result)),
+            "curves": {
+                "Availability, A(t)": solved("A(t)", partial(curve_plot, "availability", subject, settings=settings)),
+                "Reliability, R(t): the chance of no outage yet": solved(
+                    "R(t)", partial(curve_plot, "reliability", subject, settings=settings)
+                ),
+            },
+            "downtime": {title: solved("downtime", make) for title, make in sources.items()},
+            "check": solved("cross-check", partial(cross_check, subject, solver=solver, settings=settings)),
+            "text": part("text", lambda: _model_text(subject) if source_text is None else source_text),
+        }
+    return parts | {
+        "method": [] if result is None or not result.solvers else _method(result),
+        "name": held.heading.name,
+        "assumptions": held.heading.assumptions,
+        "parameters": listing((f"{name} = {each.value:.10g}" for name, each in held.parameters.items()), 200),
+    }
+
+
+def _method(result: Result) -> list[str]:
+    size = (
+        ""
+        if result.states is None
+        else f" It worked on {result.states:,} states and {result.transitions:,} transitions."
+    )
+    errors = " Its errors are 95 % half-widths." if result.solver == "simulation" else ""
+    reductions = [_REDUCTIONS[name] for name in result.reductions]
+    return [f"The solver is {result.solver}, because {result.reason}.{size}{errors}", *reductions, *result.notes]
+
+
+def _model_text(subject: Any) -> str:
+    if hasattr(subject, "to_yaml"):
+        return str(subject.to_yaml())
+    graph = subject.generate() if isinstance(subject, Model) else subject
+    return f"{graph.state_table(max_rows=_MOST_ROWS)}\n\n{graph.transition_table(max_rows=_MOST_ROWS)}"
+
+
+def _versions() -> str:
+    found = [f"statespace {__version__}", f"Python {platform.python_version()}"]
+    for name, distribution in _LIBRARIES.items():
+        with suppress(metadata.PackageNotFoundError):
+            found.append(f"{name} {metadata.version(distribution)}")
+    return ", ".join(found)
+
+
+def _rendered(**parts: Any) -> str:
+    def read(name: str) -> str:
+        return resources.files("statespace.cli.report").joinpath(name).read_text(encoding="utf-8")
+
+    pages = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    pages.filters["cell"] = cell_text
+    script = read("report.js")
+    digest = base64.b64encode(hashlib.sha256(script.encode("utf-8")).digest()).decode("ascii")
+    assets = {"style": read("report.css"), "script": script, "script_hash": digest}
+    return pages.from_string(read("report.html")).render(**parts, **assets, versions=_versions())
