@@ -90,7 +90,7 @@ def compare(
     models = tuple(models[0]) if len(models) == 1 and isinstance(models[0], list | tuple) else models
     if not models:
         raise ModelError("compare needs a model or a graph")
-    options = {"tolerance": tolerance, "seed": seed, "max_states": max_states}
+    options: dict[str, Any] = {"tolerance": tolerance, "seed": seed, "max_states": max_states}
     times = None if at is None else read_times(at).ravel()
     measures, solvers = ([each] if isinstance(each, str | Solver) else each for each in (measures, solvers))  # type: ignore[assignment]
     curves = () if times is None else ("unavailability_at", "unreliability_at")

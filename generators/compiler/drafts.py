@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from statespace.errors import ModelError
 from statespace.events import Branch, Step
@@ -100,7 +101,7 @@ class Draft:
             self.effects.append(member.moving_all(targets, when))
             self.moved += [(member, source, target) for source, target in targets.items()]
 
-    def variant(self, suffix: str, **changes: object) -> Draft:
+    def variant(self, suffix: str, **changes: Any) -> Draft:
         """A copy that can be changed on its own."""
         lists = {name: list(getattr(self, name)) for name in ("effects", "arrival", "follow_ups", "moved")}
         return dataclasses.replace(self, **{**lists, "name": self.name + suffix, **changes})

@@ -47,7 +47,7 @@ def explore_probable(form: EventForm, guarantees: Guarantees, threshold: float, 
         targets=np.where(inside.targets < 0, kept - 1 - inside.targets, inside.targets).astype(np.int32),
     )
     refuse_immediate_loops(arrays)
-    times = None if guarantees.time_home is None else _TIME_STEP ** (np.array(sorts, dtype=np.int64) // 2)
+    times: Any = None if guarantees.time_home is None else _TIME_STEP ** (np.array(sorts, dtype=np.int64) // 2)
     return Truncation(arrays, kept, times, guarantees.why_unproved, guarantees.failure_rate, guarantees.reward_ranges)
 
 

@@ -64,7 +64,7 @@ class _Builder:
 
     def keys(self, declaration: type[Declaration]) -> Schema:
         """A mapping with a declaration's keys. A component's name is the key above it."""
-        fields = [each for each in declaration.keys() if (declaration, each.name) != (Component, "name")]  # noqa: SIM118
+        fields = [each for each in declaration.declared_keys() if (declaration, each.name) != (Component, "name")]
         required = [each.name for each in fields if each.default is each.default_factory is dataclasses.MISSING]
         return {
             "type": "object",

@@ -91,7 +91,7 @@ def _require_name(name: str, kind: str) -> None:
 def _given(declaration: Declaration) -> dict[str, Any]:
     """The keys that differ from their defaults."""
     found = {}
-    for each in declaration.keys():  # noqa: SIM118 - a declaration is no mapping
+    for each in declaration.declared_keys():
         value, default = getattr(declaration, each.name), each.default
         if default is not None and default is not dataclasses.MISSING:
             default = each.metadata["kind"].convert(default, None)

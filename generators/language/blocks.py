@@ -72,7 +72,8 @@ def _block(kind: str, given: tuple[Any, ...], **settings: Any) -> Block:
         if not isinstance(member, Block | Component | str):
             raise ModelError(f"{kind} takes components, their names and other blocks; got {shown(member)}")
         members.append(member if isinstance(member, Block) else NAME.convert(member, None))
-        components += member.components if isinstance(member, Block) else [member] * isinstance(member, Component)
+        if not isinstance(member, str):
+            components += member.components if isinstance(member, Block) else [member]
     if not members:
         raise ModelError(f"{kind} needs at least one member")
     return Block(kind, tuple(members), components=tuple(components), **settings)

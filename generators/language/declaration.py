@@ -86,7 +86,7 @@ class Declaration:
 
     def __post_init__(self) -> None:
         with located(self.origin, self.subject):
-            for each in self.keys():
+            for each in self.declared_keys():
                 value, place = getattr(self, each.name), at(self.origin, each.name)
                 if "kind" in each.metadata and (value is not None or each.default is not None):
                     with located(place):
@@ -115,14 +115,14 @@ class Declaration:
         """Refuse keys that do not go together."""
 
     @classmethod
-    def keys(cls) -> list[dataclasses.Field[Any]]:
+    def declared_keys(cls) -> list[dataclasses.Field[Any]]:
         """The fields that a user gives."""
         return [each for each in dataclasses.fields(cls) if each.name != "origin" and each.init]
 
     @classmethod
     def from_mapping(cls, given: Any, origin: str | None = None, **fixed: Any) -> Self:
         """Build it from keys and values as a file has them; `fixed` are those that the context gives."""
-        fields = {each.name: each for each in cls.keys() if each.name not in fixed}
+        fields = {each.name: each for each in cls.declared_keys() if each.name not in fixed}
         with located(origin):
             if not isinstance(given, Mapping):
                 raise ModelError(f"expected keys such as {', '.join(list(fields)[:4])}; got {shown(given)}")

@@ -160,7 +160,7 @@ class Diagram:
         possible = [self.leaves != 0]
         for level in reversed(self.levels):
             possible.insert(0, possible[0][level.children].any(axis=1))
-        node, good = 0, []
+        node, good = 0, list[Indices]()
         for level, alive in zip(self.levels, possible[1:], strict=True):
             classes = np.flatnonzero(alive[level.children[node]])
             if len(set(level.children[node, classes].tolist())) != 1:
@@ -174,7 +174,7 @@ class Diagram:
         reached = {frozenset([0])}
         for level, options in zip(self.levels, endings, strict=True):
             reached = {
-                frozenset(level.children[np.ix_(list(nodes), classes)].ravel().tolist())
+                frozenset(level.children[list(nodes)][:, classes].ravel().tolist())
                 for classes in options
                 for nodes in reached
             }

@@ -7,6 +7,7 @@ its rewards and every restart on the way. Solvers then meet only states that tak
 from __future__ import annotations
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def _exits(arrays: GraphArrays, edges: Indices, moves: list[Move]) -> Indices:
     ties = np.array([move.ties for move in arrays.moves])[numbers[distinct]]
     rivals = np.bincount(sources[distinct], weights=ties, minlength=arrays.size).astype(np.int64)
     ageing = sorted({move.clock for move in arrays.moves if move.law.ages}) if arrays.heading.clocks == "keep" else []
-    columns = [numbers, rivals[sources]]
+    columns: list[Any] = [numbers, rivals[sources]]
     for clock in ageing:
         held = arrays.paused[clock].copy() if clock in arrays.paused else np.zeros(arrays.size, dtype=bool)
         held[arrays.sources[clock_of[arrays.move_numbers] == clock]] = True

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 
+from statespace.errors import ModelError
 from statespace.events import Reading, Step
 from statespace.expressions import ZERO, Constant, Expression, operation, total, where
 from statespace.generators.compiler.builder import Builder
@@ -16,6 +17,8 @@ from statespace.generators.compiler.drafts import Draft, assign
 from statespace.generators.policies.crews.customers import Customer
 
 __all__ = ["FifoQueue", "PriorityQueue"]
+
+_LONGEST_LINE = 2000
 
 
 class _Queue:
@@ -112,6 +115,11 @@ class FifoQueue(_Queue):
     def __init__(self, builder: Builder, customers: list[Customer], crews: int) -> None:
         super().__init__(builder, customers, crews)
         length = sum(member.count for member in {each.member for each in customers}) - crews
+        if length > _LONGEST_LINE:
+            raise ModelError(
+                f"the order of up to {length:,} waiting components would have to be kept, and the limit is "
+                f"{_LONGEST_LINE:,}. Use several pools, or a ranked queue"
+            )
         self.codes = {each: Constant(place) for place, each in enumerate(customers, start=1)}
         self.line = [builder.variable(f"place {place + 1}", len(customers) + 1) for place in range(length)]
         self.waiting = {
