@@ -1,0 +1,88 @@
+"""The numbers that a study reads from each result."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from statespace.errors import ModelError, located
+from statespace.expressions import parse
+from statespace.model import Model
+from statespace.solvers.measures import CURVE_MEASURES, LONG_RUN_MEASURES, check_measure, read_times
+
+__all__ = ["Output", "outputs_named", "read_outputs", "require_times_used"]
+
+_WITH_TIME = re.compile(r"(.+)\(([^()]+)\)")
+
+
+@dataclass(frozen=True)
+class Output:
+    """One number: a measure or a reward, in the long run or at a time. A reward at a time is its total."""
+
+    name: str
+    time: float | None = None
+    is_reward: bool = False
+
+    @property
+    def label(self) -> str:
+        """Its name in a table, which a study also reads."""
+        return self.name if self.time is None else f"{self.name}{'_by' * self.is_reward}({self.time:.12g})"
+
+    @property
+    def complement(self) -> Output | None:
+        """For a probability, the measure that is 1 minus it."""
+        if self.is_reward or "ability" not in self.name:
+            return None
+        span, chance = ("interval_", self.name[9:]) if self.name.startswith("interval_") else ("", self.name)
+        return dataclasses.replace(self, name=span + (chance[2:] if chance.startswith("un") else f"un{chance}"))
+
+
+def outputs_named(name: str, rewards: Sequence[str], at: Any) -> list[Output]:
+    """What one name stands for: ``mttf``, ``cost``, ``rewards``, ``cost_by`` or ``availability_at(100)``."""
+    if name not in rewards and (timed := _WITH_TIME.fullmatch(name)):
+        with located(subject=name):
+            found = outputs_named(timed[1].strip(), rewards, parse(timed[2]).value)
+            require_times_used(found, timed[2])
+        return found
+    totals = {f"{reward}_by": reward for reward in rewards}
+    check_measure(name, [*rewards, *totals])
+    if name in ("rewards", "rewards_by") and not rewards:
+        raise ModelError("the model has no rewards. Add some under 'rewards', or ask for a measure")
+    if name in LONG_RUN_MEASURES or (name in rewards and name not in CURVE_MEASURES):
+        return [Output(each, None, name == "rewards" or name not in LONG_RUN_MEASURES) for each in _each(name, rewards)]
+    times = [] if at is None else read_times(at).ravel().tolist()
+    if not times:
+        raise ModelError(f"{name} needs a time (--at T)")
+    is_reward = name == "rewards_by" or name not in CURVE_MEASURES
+    names = [totals[name]] if name not in CURVE_MEASURES else _each(name, rewards)
+    return [Output(each, time, is_reward) for each in names for time in times]
+
+
+def _each(name: str, rewards: Sequence[str]) -> Sequence[str]:
+    return rewards if name in ("rewards", "rewards_by") else [name]
+
+
+def require_times_used(outputs: Iterable[Output], at: Any) -> None:
+    """Refuse times that would be ignored."""
+    if at is not None and all(output.time is None for output in outputs):
+        raise ModelError(
+            "a time is given, but nothing asked for depends on one. "
+            "Ask for a curve such as availability_at, or for a reward's total as NAME_by"
+        )
+
+
+def read_outputs(model: Model, measures: Any, at: Any, default: Sequence[str]) -> tuple[Output, ...]:
+    """The outputs that `measures` and `at` ask for; with no measures, the chances in `default` and the rewards."""
+    rewards = list(model.event_form().rewards)
+    if measures is None:
+        named = [*default, *["rewards"] * bool(rewards)]
+        measures = named if at is None else [name + ("_by" if name == "rewards" else "_at") for name in named]
+    names = list(measures) if isinstance(measures, Iterable) and not isinstance(measures, str) else [measures]
+    if not names:
+        raise ModelError("the list of measures is empty. Name one, such as unavailability")
+    outputs = [output for name in names for output in outputs_named(str(name), rewards, at)]
+    require_times_used(outputs, at)
+    return tuple(dict.fromkeys(outputs))
