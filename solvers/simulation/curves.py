@@ -6,10 +6,9 @@ and late ones few long ones, and because what is rare differs between them.
 
 from __future__ import annotations
 
-import dataclasses
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -65,8 +64,8 @@ class Curve:
 
     def _band(self, times: Vector, budget: Budget) -> Verdict:
         study = self.study
-        by_state = records.CHANCE_BY_STATE if self.kind == "states" else records.NO_STATES
-        plan = Plan(_lengths(times), ends_at_failure=self.kind == "first passage", by_state=by_state)
+        detail = records.CHANCE_BY_STATE if self.kind == "states" else records.NO_DETAIL
+        plan = Plan(_lengths(times), ends_at_failure=self.kind == "first passage", detail=detail)
         goal, sample = self._goal(times), study.sample(Method(study.outline.engine), plan, budget)
         try:
             study.pilot(sample)
@@ -86,7 +85,7 @@ class Curve:
         engine, quantity = self.study.outline.engine, self.quantity
         make = partial(Goal, names, is_instant=times[-1] == 0)
         if self.kind == "states":
-            columns = range(engine.first_state_column, engine.first_state_column + engine.cells)
+            columns = range(engine.first_detail_column, engine.first_detail_column + engine.cells)
             return make(partial(_at_times, columns), lambda _: np.ones(1), ceiling=1.0)
         if quantity == DOWN:
             is_zero = np.concatenate([self._never(side, times) for side in (DOWN, UP)])
@@ -140,7 +139,9 @@ class Curve:
         marks = np.union1d(times, (times[:, None] - distances)[distances < gaps[:, None] * 0.99])
         left = times[np.searchsorted(times, marks)] - np.append(0.0, marks[:-1])
         layers = np.minimum(np.searchsorted(distances, left * 0.98), len(distances) - 1)
-        plan = dataclasses.replace(_through(plan, marks, times), layers=tuple(layers.tolist()))
+        # The long way to a late instant is shared by several trials, which part shortly before it.
+        lifts = np.log2(np.maximum(times[-1] / len(times) / np.maximum(2 * left, 4 * learner.horizon), 1)).astype(int)
+        plan = replace(_through(plan, marks, times), layers=tuple(layers.tolist()), lifts=tuple(lifts.tolist()))
         return study.sample(learner.method(np.minimum(distances, times[-1]) / 2), plan, plain.budget)
 
 
@@ -149,10 +150,10 @@ def _for_survival(study: Study, plain: Sample, times: Vector) -> Sample:
     engine = plain.method.engine
     method = Method(engine, Guide(True, False, False, np.zeros((1, engine.cells), records.CELL), np.zeros(0)))
     marks = np.union1d(times, np.linspace(0, times[-1], _SURVIVAL_GATES + 1)[1:-1])
-    plan, work = dataclasses.replace(plain.plan, lengths=_lengths(marks)), plain.work
+    plan, work = replace(plain.plan, lengths=_lengths(marks)), plain.work
     lifts = np.zeros(len(marks), dtype=np.int64)
     for pilot in range(_SURVIVAL_GATES):
-        plan = dataclasses.replace(plan, lifts=tuple(lifts.tolist()))
+        plan = replace(plan, lifts=tuple(lifts.tolist()))
         totals = study.runner.survey(method, plan, pilot, plain.budget, work * (4 + pilot))[1]
         runs = totals[0, records.IS_UP] + totals[0, records.FAILURE_COUNT]
         alive = np.append(runs, totals[:-1, records.IS_UP])
@@ -160,7 +161,7 @@ def _for_survival(study: Study, plain: Sample, times: Vector) -> Sample:
         lifts = np.maximum.accumulate(np.log2(np.where(seen, runs / np.maximum(alive, 1e-270), 1))).astype(np.int64)
         if seen.all() or np.array_equal(lifts, plan.lifts):
             break
-    plan = dataclasses.replace(_through(plain.plan, marks, times), lifts=tuple(lifts.tolist()))
+    plan = replace(_through(plain.plan, marks, times), lifts=tuple(lifts.tolist()))
     return study.sample(method, plan, plain.budget)
 
 
@@ -178,7 +179,7 @@ def _lengths(marks: Vector) -> tuple[float, ...]:
 def _through(plan: Plan, marks: Vector, times: Vector) -> Plan:
     """The plan with a segment for each mark, whose totals are gathered by time."""
     ends: Indices = np.searchsorted(marks, times)
-    return dataclasses.replace(plan, lengths=_lengths(marks), reported=tuple(ends.tolist()))
+    return replace(plan, lengths=_lengths(marks), reported=tuple(ends.tolist()))
 
 
 def _at_times(columns: Any, means: Vector) -> Vector:

@@ -38,6 +38,7 @@ NO_PROGRAM = Program(
     standing=0,
     up=0,
     risk=0,
+    all_parts=0,
 )
 _UNDEFINED = "is undefined in a state that the system reaches: look for a division by zero"
 _CLOCK_FAULTS = {
@@ -71,9 +72,14 @@ class Engine:
         return len(self.machine.diagram.states) if self.machine.has_graph else records.SCORE_CELLS
 
     @property
-    def first_state_column(self) -> int:
-        """The number of columns, where there are none for states."""
+    def first_detail_column(self) -> int:
+        """The number of columns, without any detail."""
         return records.FIRST_REWARD + 2 * len(self.rewards)
+
+    def columns(self, detail: int) -> int:
+        """The number of columns with this detail."""
+        more = {records.NO_DETAIL: 0, records.AGE_BY_CLOCK: 2 * len(self.clocks)}
+        return self.first_detail_column + more.get(detail, self.cells)
 
     def reward_column(self, name: str) -> int:
         """The column of a reward's amount."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from statespace.errors import located
 from statespace.events import Branch, EventForm, Step, TimedEvent
-from statespace.expressions import ONE, ZERO, Evaluator, Expression, Variable, operation, where
+from statespace.expressions import ONE, ZERO, Evaluator, Expression, Variable, operation, total, where
 from statespace.graph import Clock
 from statespace.solvers.simulation.engine import NO_DIAGRAM, Engine
 from statespace.solvers.simulation.kernel.records import BRANCH, RULE, STEP, Machine, Program
@@ -33,7 +33,7 @@ def initial_values(form: EventForm) -> dict[str, int]:
 
 
 def form_engine(form: EventForm, risk: Expression = ONE, parts: Mapping[str, Expression] | None = None) -> Engine:
-    """The engine of a form whose copies are listed. For splitting it needs a `risk`, and each event's part in it."""
+    """The engine of a form whose copies are listed. Splitting needs a `risk`, and each component's part in it."""
     return _Compiler(form).engine(risk, parts or {})
 
 
@@ -65,8 +65,9 @@ class _Compiler:
     def engine(self, risk: Expression, parts: Mapping[str, Expression]) -> Engine:
         form, nodes, laws = self._form, self._nodes, LawTable()
         nodes.values[: len(form.variables)] = map(float, initial_values(form).values())
-        rules = [self._clock(event, parts.get(event.name, ZERO), laws) for event in form.events]
+        rules = [self._clock(event, parts.get(event.owner or "", ZERO), laws) for event in form.events]
         up, risk_node = nodes.number(form.up), nodes.number(risk)
+        all_parts = nodes.number(total(parts.values()))
         state_rewards = [nodes.number(amount) for amount in _with_magnitudes(form.rewards.values())]
         nodes.close_standing()
         for rule, event in zip(rules, form.events, strict=True):
@@ -85,6 +86,7 @@ class _Compiler:
             standing=nodes.standing,
             up=up,
             risk=risk_node,
+            all_parts=all_parts,
         )
         machine = Machine(False, form.heading.clocks == "restart", laws.finished(), NO_DIAGRAM, program)
         clocks = tuple(Clock(event.name, event.owner, event.kind, event.origin) for event in form.events)

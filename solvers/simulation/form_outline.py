@@ -45,8 +45,7 @@ class FormOutline(Outline):
         ]
         window = float(np.median(outages)) if outages else self.settling_time / 100
         risk = Risk(self._form.up, self._chains, self._initial, max(window, 1e-30))
-        by_owner = {chain.name: risk.parts.get(variable, ZERO) for variable, chain in self._chains.items()}
-        parts = {event.name: by_owner.get(event.owner or "", ZERO) for event in self._form.events}
+        parts = {chain.name: risk.parts.get(variable, ZERO) for variable, chain in self._chains.items()}
         return form_engine(self._form, risk.whole, parts)
 
     def _is_always(self, condition: Expression, truth: bool) -> bool:
@@ -70,7 +69,9 @@ class FormOutline(Outline):
         worst = {name: int(np.argmax(chain.down)) for name, chain in chains.items() if chain.down.any()}
         best = {name: int(np.argmin(chain.down)) for name, chain in chains.items()}
         for name, endings in self._endings.items():
-            down = chains[name].down
-            best |= {name: int(values[0]) for values in endings if down[values].all()}
-            worst |= {name: int(values[0]) for values in endings if not down[values].any()}
+            for values in endings:
+                if (down := chains[name].down[values]).all():
+                    best[name] = int(values[0])
+                elif not down.any():
+                    worst[name] = int(values[0])
         return self._form.up.is_fixed or (bool(self._endings) and (self._is_up(worst) or not self._is_up(best)))

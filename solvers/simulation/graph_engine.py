@@ -76,5 +76,5 @@ def _rows_and_edges(arrays: GraphArrays, laws: LawTable) -> tuple[Any, Indices, 
         rows.append(np.zeros(len(states[-1]), ROW))
         rows[-1]["clock"], rows[-1]["law"] = clock, law_of[clock]
     row_states = np.concatenate(states)
-    by_state = np.argsort(row_states, kind="stable")
-    return np.concatenate(rows, dtype=ROW)[by_state], row_states[by_state], edges
+    detail = np.argsort(row_states, kind="stable")
+    return np.concatenate(rows, dtype=ROW)[detail], row_states[detail], edges

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ __all__ = ["Learner"]
 _MOST_PILOTS = 12
 _PILOT_EVENTS = 30_000
 _ENOUGH_VISITS = 8
+_FIRST_ROUND_WORK = 1e9
 
 
 class Learner:
@@ -50,6 +52,7 @@ class Learner:
         states = machine.diagram.states
         self._row_states = np.repeat(np.arange(len(states)), states["last"] - states["first"])
         self._occupancy = np.zeros(engine.cells)
+        self._thinning = 1.0
         self.horizon = self.outage = np.inf
         self.best = Method(engine)
 
@@ -71,12 +74,18 @@ class Learner:
             has_arrived = failures > 0 or pilot >= 4
             if earlier is not None and has_arrived and np.all(np.abs(ranks - earlier)[often] <= 1):
                 break
+        # Long runs of a large model would split far more than any tolerance calls for.
+        if self._plan.jitter:
+            covered = totals[:, [records.UP_TIME, records.DOWN_TIME]].sum() / sum(self._plan.lengths)
+            self._thinning = float(np.clip(work / max(covered, 1e-9) * self._plan.batches / _FIRST_ROUND_WORK, 1, 64))
+            self.best = self.method([self.horizon])
 
     def method(self, horizons: Sequence[float]) -> Method:
         """The method whose guide has a layer for each horizon."""
         hazards = self._usual_hazards()
         chain, targets = self._on_graph(hazards) if self._machine.has_graph else self._on_scores()
-        cells = np.stack([chain.cells(targets, each, counts_time=not self._plan.ends_at_failure) for each in horizons])
+        layer = partial(chain.cells, targets, counts_time=not self._plan.ends_at_failure, thinning=self._thinning)
+        cells = np.stack([layer(horizon) for horizon in horizons])
         reviews_ages = bool(self._machine.laws.records["long_tailed"].any())
         return Method(self._engine, Guide(True, True, reviews_ages, cells, hazards))
 

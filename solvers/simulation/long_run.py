@@ -9,6 +9,7 @@ With several closed classes only more runs narrow it.
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -31,7 +32,7 @@ Window = tuple[int, ...]
 COUNTED: Window = (2, 3)
 _SHARES = (1 / 16, 3 / 16, 3 / 8, 3 / 8)
 _COMPARED = (((1,), COUNTED), ((2,), (3,)))
-_SETTLING_TIMES, _CLOCK_AGES = 64, 48
+_SETTLING_TIMES, _CLOCK_AGES = 64, 40
 _LEAST_RUNS_FOR_ENDINGS = 4096
 _UNSETTLED = "The system had not yet forgotten its start, so the long run may lie outside this interval. "
 
@@ -54,12 +55,12 @@ class LongRuns:
     engine: Engine
     splitting_engine: Callable[[], Engine]
     ends_at_failure: bool = False
-    by_state: int = records.NO_STATES
+    detail: int = records.NO_DETAIL
 
     def plan(self, horizon: float, batches: int) -> Plan:
         """The plan of a run of about this length."""
         lengths = tuple(horizon * share for share in _SHARES)
-        return Plan(lengths, (), (), lengths[0], self.ends_at_failure, self.by_state, batches)
+        return Plan(lengths, (), (), lengths[0], self.ends_at_failure, self.detail, batches)
 
     def horizon(self, sample: Sample) -> float:
         """The horizon of a sample's plan."""
@@ -69,17 +70,19 @@ class LongRuns:
         """Plain runs of the shortest horizon that outlasts the start."""
         horizon = _octave(_SETTLING_TIMES * (self.study.outline.settling_time or 1.0))
         while True:
-            scout = self.study.sample(Method(self.engine), self.plan(horizon, 8), budget)
+            plan = dataclasses.replace(self.plan(horizon, 16), detail=records.AGE_BY_CLOCK)
+            scout = self.study.sample(Method(self.engine), plan, budget)
             try:
                 scout.grow(allowed=budget.limit // 4)
             except OutOfBudgetError:
                 raise _unsettled(budget, horizon) from None
-            oldest = scout.means[-1, records.OLDEST_CLOCK]
+            counts, ages = scout.totals[:, -1, self.engine.first_detail_column :].sum(axis=0).reshape(-1, 2).T
+            oldest = np.max(ages / np.maximum(counts, 1), initial=0)
             if horizon >= _CLOCK_AGES * oldest or horizon >= 2.0**900:
                 break
-            horizon = _octave(min(_CLOCK_AGES * oldest, 16 * horizon))
+            horizon = _octave(min(_CLOCK_AGES * oldest, 8 * horizon))
         run_work = scout.work / scout.count
-        batches = 128 if run_work < 2e6 else 64 if run_work < 2e7 else 32
+        batches = 128 if run_work < 2e5 else 64 if run_work < 1e6 else 32
         try:
             return self.study.pilot(self.study.sample(scout.method, self.plan(horizon, batches), budget))
         except OutOfBudgetError:
@@ -126,7 +129,7 @@ class LongRuns:
             try:
                 if sample.is_hopeless(verdict) or horizon > 2.0**900:
                     raise OutOfBudgetError
-                factor = 4 if unsettled else 8 * (may_lengthen and need * sample.runs >= 32)
+                factor = 4 if unsettled else 8 * (may_lengthen and need * sample.runs >= 32 and _would_last(sample))
                 if unsettled or (factor and factor * sample.cost < sample.runs * sample.budget.left / 4):
                     longer = study.sample(
                         sample.method, self.plan(factor * horizon, sample.plan.batches), sample.budget
@@ -167,6 +170,12 @@ class LongRuns:
             ):
                 return True
         return False
+
+
+def _would_last(sample: Sample) -> bool:
+    """Whether most runs would get to the end of a horizon eight times as long."""
+    survival = sample.means[:, records.IS_UP]
+    return not sample.plan.ends_at_failure or bool(survival[-1] > 0.95 * survival[1])
 
 
 def _unsettled(budget: Budget, horizon: float) -> ToleranceError:

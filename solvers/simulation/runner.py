@@ -22,7 +22,7 @@ from statespace.vectors import Vector
 
 __all__ = ["PLAIN", "Budget", "Method", "OutOfBudgetError", "Plan", "Round", "Runner"]
 
-_DEFAULT_WORK = 30_000_000_000
+_DEFAULT_WORK = 20_000_000_000
 """The kernel counts work in rough machine steps, since an event of a large model costs more than one of a small."""
 _NO_LIMIT = 2**62
 _POLL_SECONDS = 0.1
@@ -49,7 +49,7 @@ class Plan:
     lifts: tuple[int, ...] = ()
     jitter: float = 0.0
     ends_at_failure: bool = False
-    by_state: int = records.NO_STATES
+    detail: int = records.NO_DETAIL
     batches: int = 128
     reported: tuple[int, ...] = ()
 
@@ -109,7 +109,8 @@ class Runner:
         key = method.engine if method.guide is PLAIN else method, plan, first, runs
         if (found := self._rounds.get(key)) is None:
             found, is_whole = self._execute(method, plan, first, runs, _NO_SURVEY, budget, allowed, _NO_LIMIT)
-            if is_whole and plan.jitter and not plan.by_state:
+            totals_are_small = found.totals.nbytes < 2**18
+            if is_whole and plan.jitter and totals_are_small:
                 self._rounds[key] = found
         cost = budget.cost(found.events, found.work)
         budget.spent += min(cost, allowed)
@@ -136,13 +137,10 @@ class Runner:
         self, method: Method, plan: Plan, first: int, runs: int, survey: Survey, budget: Budget, allowed: int, work: int
     ) -> tuple[Round, bool]:
         engine, segments = method.engine, _segments(plan)
-        columns = engine.first_state_column + (engine.cells if plan.by_state else 0)
-        shape = plan.batches, len(plan.reported or plan.lengths), columns
+        shape = plan.batches, len(plan.reported or plan.lengths), engine.columns(plan.detail)
         require_memory(48 * np.prod(shape, dtype=float), "keeping the simulation's totals", "Ask for fewer times.")
         totals = np.zeros(shape)
-        task = Task(
-            segments, float(plan.jitter), plan.ends_at_failure, plan.by_state, self._seed, first, runs, shape[0]
-        )
+        task = Task(segments, float(plan.jitter), plan.ends_at_failure, plan.detail, self._seed, first, runs, shape[0])
         worlds = [engine.world(_depth(method.guide, plan)) for _ in range(min(self._cores, plan.batches))]
         for world in worlds:
             world.meter["most_events"] = _NO_LIMIT if budget.max_events is None else allowed

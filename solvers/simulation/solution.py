@@ -94,8 +94,8 @@ class Simulated(Solution):
     def shares(self) -> Estimate:
         self._require_graph()
         engine = self._long_runs.engine
-        runs = LongRuns(self._study, engine, lambda: engine, by_state=records.TIME_BY_STATE)
-        states = slice(engine.first_state_column, None)
+        runs = LongRuns(self._study, engine, lambda: engine, detail=records.TIME_BY_STATE)
+        states = slice(engine.first_detail_column, None)
 
         def goal_for(window: Window, horizon: float) -> Goal:
             return Goal(("probabilities",), partial(_columns, states, window, horizon), lambda _: np.ones(1), 1.0)

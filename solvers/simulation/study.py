@@ -68,7 +68,11 @@ class Study:
         verdict = plain.judge(goal, self.tolerance)
         cost = verdict.need * plain.cost if verdict.is_reliable else math.inf
         is_cheap_to_try = is_rare and plain.method.engine.machine.has_graph
-        if verdict.need == 0 or (cost < plain.budget.left / 8 and not is_cheap_to_try):
+        if (
+            verdict.need == 0
+            or (cost < plain.budget.left / 100 and not is_cheap_to_try)
+            or (cost < 8 * plain.cost and not is_cheap_to_try)
+        ):
             return plain
         with suppress(OutOfBudgetError):
             split = self.pilot(splitting(), plain.budget.left // 2)

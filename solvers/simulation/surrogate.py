@@ -76,15 +76,19 @@ class Surrogate:
         usual = np.sum(ordinary * values) / max(ordinary.sum(), 1e-300)
         return values / max(usual, 2.0**-_HIGHEST_RANK * values.max(), 1e-300) * (usual > 0), steps
 
-    def cells(self, targets: Sequence[Target], horizon: float, *, counts_time: bool) -> Any:
-        """The guide's cells. `counts_time` says that a long stay at the end matters, and not only arriving."""
+    def cells(self, targets: Sequence[Target], horizon: float, *, counts_time: bool, thinning: float) -> Any:
+        """The guide's cells, with `thinning` times fewer trials than would balance the work.
+
+        `counts_time` says that a long stay at the end matters, and not only arriving.
+        """
         found = [self._importance(target, horizon) for target in targets]
         levels = np.max([level for level, _ in found], axis=0)
-        levels = np.minimum(levels, _MOST_TRIALS_IN_CELL / np.maximum(self.occupancy, 1e-300))
+        levels = np.minimum(levels, _MOST_TRIALS_IN_CELL / np.maximum(self.occupancy, 1e-300)) / thinning
         cells: Any = np.zeros(len(levels), CELL)
         cells["rank"] = ranks = np.floor(np.log2(np.maximum(levels, 1)) + 0.25)
         cells["steps"] = np.where(levels > 1.2, np.round(found[0][1], 1) + counts_time, 0)
         cells["sojourn"] = 1 / np.maximum(self.paces, 1e-300)
         gains = np.maximum(2 ** (ranks[self.targets] - ranks[self.sources]) - 1, 0)
-        cells["climb"] = np.maximum(self._by_source(self.rates * gains), np.maximum(self.paces, 1 / horizon))
+        least = np.maximum(self.paces, 1 / horizon) / np.where(ranks > 0, 1, thinning)
+        cells["climb"] = np.maximum(self._by_source(self.rates * gains), least)
         return cells

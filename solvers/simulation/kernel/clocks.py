@@ -10,9 +10,9 @@ from typing import Any
 
 from statespace.solvers.simulation.kernel.draws import draw_life, stream_of, uniform
 from statespace.solvers.simulation.kernel.inner import inlined
-from statespace.solvers.simulation.kernel.records import EXPONENTIAL, FIXED, Laws, World
+from statespace.solvers.simulation.kernel.records import FIXED, Laws, World
 
-__all__ = ["TIE", "UNDRAWN", "age_clocks", "oldest_clock", "race", "restart"]
+__all__ = ["TIE", "UNDRAWN", "age_clocks", "race", "restart"]
 
 UNDRAWN = -1.0
 TIE = 1e-10
@@ -71,14 +71,3 @@ def age_clocks(world: World, trial: Any, time: float) -> None:
         world.clocks[row.clock].age += time * row.speed
     trial.now += time
     trial.until = max(trial.until - time, 0.0)
-
-
-@inlined
-def oldest_clock(laws: Laws, world: World, trial: Any) -> float:
-    """The longest time for which any ageing clock has gone without a restart."""
-    longest = 0.0
-    for number in range(trial.first, trial.last):
-        row = world.rows[number]
-        if laws.records[row.law].family != EXPONENTIAL:
-            longest = max(longest, trial.now - world.clocks[row.clock].born)
-    return longest

@@ -7,7 +7,7 @@ from typing import Any
 
 from statespace.compiled import compiled
 from statespace.solvers.simulation.kernel import records, splitting, tallies, walking
-from statespace.solvers.simulation.kernel.clocks import TIE, age_clocks, oldest_clock, race
+from statespace.solvers.simulation.kernel.clocks import TIE, age_clocks, race
 from statespace.solvers.simulation.kernel.draws import rounded, seed_streams, uniform
 from statespace.solvers.simulation.kernel.firing import START, fire_rule, prepare_values
 from statespace.solvers.simulation.kernel.inner import inlined, inner
@@ -21,9 +21,10 @@ _SEGMENT_END, _REVIEW = -1, -2
 
 @inlined
 def _start(machine: Machine, task: Task, world: World, trial: Any, totals: Any) -> None:
-    trial.now, trial.level, trial.ticket, trial.mass, trial.wait = 0.0, 1.0, 1.0, 1.0, math.inf
+    trial.now, trial.level, trial.ticket, trial.mass, trial.wait = 0.0, 1.0, 1.0, 1.0, 0.0
     trial.segment, trial.report, trial.brood, trial.proposals = 0, 0, 0, 0
-    trial.is_main, trial.is_planned = True, False
+    # The first step takes no time, and finds the level.
+    trial.is_main, trial.is_planned, trial.winner = True, True, _REVIEW
     trial.until = task.segments[0].length + task.jitter * uniform(world.streams, 0)
     if machine.has_graph:
         walking.start_in_graph(machine.diagram, world, trial)
@@ -56,7 +57,7 @@ def _plan_sojourn(machine: Machine, guide: Guide, task: Task, world: World, tria
 
 
 @inlined
-def _end_segment(machine: Machine, task: Task, world: World, trial: Any, totals: Any) -> None:
+def _end_segment(task: Task, world: World, trial: Any, totals: Any) -> None:
     if task.segments[trial.segment].is_reported:
         tallies.tally_instant(task, world, trial, totals)
     if trial.segment + 1 < len(task.segments):
@@ -64,8 +65,8 @@ def _end_segment(machine: Machine, task: Task, world: World, trial: Any, totals:
         trial.until, trial.report = task.segments[trial.segment].length, task.segments[trial.segment].report
     else:
         trial.alive = False
-        if trial.is_main:
-            totals[trial.report, records.OLDEST_CLOCK] += oldest_clock(machine.laws, world, trial)
+        if task.detail == records.AGE_BY_CLOCK:
+            tallies.tally_ages(world, trial, totals)
 
 
 @inlined
@@ -100,7 +101,7 @@ def _step(machine: Machine, guide: Guide, task: Task, survey: Survey, world: Wor
     else:
         winner, time, likelihood = trial.winner + 0, trial.wait, 1.0
         tallies.tally_sojourn(machine, task, world, trial, totals)
-        if survey.is_on:
+        if survey.is_on and (time > 0 or winner >= 0):
             tallies.survey_sojourn(machine, survey, world, trial)
     trial.is_planned, trial.likelihood = False, likelihood
     age_clocks(world, trial, time)
@@ -108,7 +109,7 @@ def _step(machine: Machine, guide: Guide, task: Task, survey: Survey, world: Wor
     if winner >= 0:
         covered = _fire(machine, guide, segment, world, trial, winner, proposed)
     elif winner == _SEGMENT_END:
-        _end_segment(machine, task, world, trial, totals)
+        _end_segment(task, world, trial, totals)
         if not trial.alive:
             return
     weight, level = trial.mass / trial.level, trial.level
@@ -128,13 +129,12 @@ def _step(machine: Machine, guide: Guide, task: Task, survey: Survey, world: Wor
 
 
 @inner
-def _run(machine: Machine, guide: Guide, task: Task, survey: Survey, world: World, totals: Any) -> None:
-    """One run: its main trial, and depth first every trial that is split off."""
-    trial, meter = world.trial[0], world.meter[0]
-    _start(machine, task, world, trial, totals)
-    if guide.splits and trial.alive:
-        level = splitting.level_of(machine.laws, guide, task.segments[0], world, trial)
-        splitting.change_level(world, trial, level, 1.0)
+def _run_batch(
+    machine: Machine, guide: Guide, task: Task, survey: Survey, world: World, totals: Any, batch: int
+) -> None:
+    """A batch's runs. Each is a main trial and, depth first, every trial that is split off."""
+    trial, meter, run = world.trial[0], world.meter[0], task.first_run
+    trial.alive, trial.brood = False, 0
     while meter.fault == records.NO_FAULT:
         meter.events += 1
         meter.work += 15 + trial.last - trial.first
@@ -144,15 +144,20 @@ def _run(machine: Machine, guide: Guide, task: Task, survey: Survey, world: Worl
             trial.brood -= 1
             if trial.alive or trial.brood > 0:
                 splitting.save(machine.program, world)
-            splitting.hatch(world, trial)
+            splitting.hatch(machine, guide, task.segments[trial.segment], world, trial)
         elif trial.alive:
             if not trial.is_planned:
                 _plan_sojourn(machine, guide, task, world, trial)
             _step(machine, guide, task, survey, world, totals)
         elif meter.depth > 0:
             splitting.restore(machine, world)
+        elif run < task.first_run + task.runs:
+            seed_streams(world.streams, task.seed, run * task.batches + batch)
+            _start(machine, task, world, trial, totals)
+            run += 1
         else:
             break
+    trial.first = trial.last = 0
 
 
 @compiled
@@ -160,17 +165,6 @@ def run_batches(
     machine: Machine, guide: Guide, task: Task, survey: Survey, world: World, totals: Any, first: int, stride: int
 ) -> None:
     """Add the task's runs to batches `first`, `first` + `stride` and so on."""
-    _run_batches(machine, guide, task, survey, world, totals, first, stride)
-
-
-@inner
-def _run_batches(
-    machine: Machine, guide: Guide, task: Task, survey: Survey, world: World, totals: Any, first: int, stride: int
-) -> None:
     prepare_values(machine.program, world)
     for batch in range(first, task.batches, stride):
-        for run in range(task.first_run, task.first_run + task.runs):
-            seed_streams(world.streams, task.seed, run * task.batches + batch)
-            _run(machine, guide, task, survey, world, totals[batch])
-            if world.meter[0].fault != records.NO_FAULT:
-                return
+        _run_batch(machine, guide, task, survey, world, totals[batch], batch)

@@ -26,7 +26,7 @@ def _refuse(world: World, fault: int, culprit: int) -> None:
         meter.fault, meter.culprit = fault, culprit
 
 
-@inlined
+@inner
 def prepare_values(program: Program, world: World) -> None:
     """Work out the standing nodes in the initial state."""
     for number in range(program.standing):
@@ -105,7 +105,8 @@ def _draw_branch(program: Program, world: World, trial: Any, step: Any, clock: i
 def _run_steps(machine: Machine, world: World, trial: Any, clock: int, evenly: bool) -> None:
     program, values, meter = machine.program, world.values, world.meter[0]
     rule, code = program.rules[clock], program.code
-    evaluate(program.nodes, code, values, rule.code_first, rule.code_last)
+    if rule.code_last > rule.code_first:
+        evaluate(program.nodes, code, values, rule.code_first, rule.code_last)
     meter.work += rule.code_last - rule.code_first
     for place in range(rule.earn_first, rule.earn_last, 2):
         world.earned[code[place]] += values[code[place + 1]]
@@ -114,13 +115,17 @@ def _run_steps(machine: Machine, world: World, trial: Any, clock: int, evenly: b
     restart(world.clocks[clock], trial.now)
     for number in range(rule.first, rule.last):
         step = program.steps[number]
-        evaluate(program.nodes, code, values, step.code_first, step.code_last)
+        for place in range(step.code_first, step.code_last):
+            values[code[place]] = node_value(program.nodes[code[place]], values)
         meter.work += 2 + step.code_last - step.code_first
         if math.isnan(values[step.when]):
             _refuse(world, records.BAD_GUARD, clock)
         elif values[step.when] != 0:
-            branch = program.branches[_draw_branch(program, world, trial, step, clock, evenly)]
-            evaluate(program.nodes, code, values, branch.code_first, branch.code_last)
+            branch = program.branches[step.first]
+            if step.last - step.first > 1 or values[branch.probability] != 1:
+                branch = program.branches[_draw_branch(program, world, trial, step, clock, evenly)]
+            if branch.code_last > branch.code_first:
+                evaluate(program.nodes, code, values, branch.code_first, branch.code_last)
             meter.work += branch.code_last - branch.code_first
             assign(program, world, trial, branch.set_first, branch.set_last)
             for place in range(branch.restart_first, branch.restart_last):

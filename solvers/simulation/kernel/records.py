@@ -46,9 +46,9 @@ def _record(*, reals: str = "", counts: str = "", indices: str = "", flags: str 
 # Families of laws. Law 0 is the unit exponential: a rate is part of its row's speed.
 EXPONENTIAL, FIXED, WEIBULL, TABULATED = range(4)
 
-# Columns of the totals. Rewards follow, and then one column for each state if they are asked for.
-UP_TIME, DOWN_TIME, FAILURE_COUNT, IS_UP, IS_DOWN, TRANSIENT_TIME, OLDEST_CLOCK, FIRST_REWARD = range(8)
-NO_STATES, TIME_BY_STATE, CHANCE_BY_STATE = range(3)
+# Columns of the totals. Rewards follow, and then the detail that a task asks for.
+UP_TIME, DOWN_TIME, FAILURE_COUNT, IS_UP, IS_DOWN, TRANSIENT_TIME, FIRST_REWARD = range(7)
+NO_DETAIL, TIME_BY_STATE, CHANCE_BY_STATE, AGE_BY_CLOCK = range(4)
 
 # Why a run stopped short.
 NO_FAULT, STOPPED, BAD_GUARD, BAD_RATE, BAD_PROBABILITY, BAD_REWARD, BAD_UP, IMMEDIATE_LOOP = range(8)
@@ -134,6 +134,8 @@ class Program(NamedTuple):
     standing: int
     up: int
     risk: int
+    all_parts: int
+    """The sum of the parts of the risk that rest on single components."""
 
 
 class Machine(NamedTuple):
@@ -173,7 +175,7 @@ class Task(NamedTuple):
     segments: Any
     jitter: float
     ends_at_failure: bool
-    by_state: int
+    detail: int
     seed: int
     first_run: int
     runs: int

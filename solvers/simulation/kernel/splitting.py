@@ -103,7 +103,7 @@ def save(program: Program, world: World) -> None:
     for node in range(program.standing):
         world.saved_values[depth, node] = world.values[node]
     meter.depth += 1
-    meter.work += 20 + 2 * (trial.last - trial.first) + program.standing // 4
+    meter.work += 10 + trial.last - trial.first + program.standing // 8
 
 
 @inlined
@@ -122,13 +122,18 @@ def restore(machine: Machine, world: World) -> None:
 
 
 @inlined
-def hatch(world: World, trial: Any) -> None:
-    """Turn the trial into one of its copies, whose clocks keep their ages and draw their lives again."""
+def hatch(machine: Machine, guide: Guide, segment: Any, world: World, trial: Any) -> None:
+    """Turn the trial into one of its copies, whose clocks keep their ages and draw their lives again.
+
+    Clocks that are far slower than the rest keep their lives, which is as right and much quicker.
+    """
     trial.ticket = trial.brood_floor + (trial.level - trial.brood_floor) * uniform(world.streams, 0)
     trial.mass, trial.brood, trial.alive, trial.is_main = trial.brood_mass, 0, True, False
+    slow = 0.05 / (guide.cells[segment.layer, trial.cell].sojourn * (trial.last - trial.first))
     for number in range(trial.first, trial.last):
-        world.clocks[world.rows[number].clock].life = UNDRAWN
-    world.meter[0].work += 15 * (trial.last - trial.first)
+        if not guide.proposes or not 0 < _usual_hazard(machine, guide, world, number) < slow:
+            world.clocks[world.rows[number].clock].life = UNDRAWN
+            world.meter[0].work += 10
 
 
 @inlined
@@ -154,8 +159,8 @@ def row_boost(machine: Machine, guide: Guide, segment: Any, world: World, trial:
     elif row.speed > 0:
         # Outcomes are unknown here: every clock gets some, and more if the risk rests on its component.
         rule, cell = machine.program.rules[row.clock], guide.cells[segment.layer, trial.cell]
-        part = world.values[rule.part] / world.values[machine.program.risk]
-        share = 1 / trial.last + (min(part, 1.0) if part > 0 else 0.0)
+        part = world.values[rule.part] / world.values[machine.program.all_parts]
+        share = 0.5 / trial.last + (min(part, 1.0) if part > 0 else 0.0)
         boost = cell.climb * share / _usual_hazard(machine, guide, world, number)
         if boost < 1 and not rule.has_branches:
             boost = 0.0
@@ -178,7 +183,7 @@ def total_picks(machine: Machine, guide: Guide, segment: Any, world: World, tria
     picks = 0.0
     for number in range(trial.first, trial.last):
         picks += _picks(machine, guide, segment, world, trial, number)
-    world.meter[0].work += 10 + 4 * (trial.last - trial.first)
+    world.meter[0].work += 5 + 2 * (trial.last - trial.first)
     return picks
 
 
@@ -195,7 +200,7 @@ def draw_proposal(machine: Machine, guide: Guide, segment: Any, world: World, tr
     row = world.rows[chosen]
     law, age = machine.laws.records[row.law], world.clocks[row.clock].age
     time, hazard = _draw_time(law, machine.laws.tables, age, trial.wait * row.speed, uniform(world.streams, 0))
-    world.meter[0].work += 40 + 2 * (trial.last - trial.first)
+    world.meter[0].work += 20 + trial.last - trial.first
     return chosen, min(time / row.speed, trial.wait), hazard / (picks * min(MOST_AT_ONCE / trial.picks, 1.0))
 
 

@@ -9,7 +9,7 @@ from statespace.solvers.simulation.kernel.draws import hazard_at
 from statespace.solvers.simulation.kernel.inner import inlined
 from statespace.solvers.simulation.kernel.records import FIRST_REWARD, FIXED, Machine, Survey, Task, World
 
-__all__ = ["survey_sojourn", "tally_instant", "tally_sojourn", "tally_transition"]
+__all__ = ["survey_sojourn", "tally_ages", "tally_instant", "tally_sojourn", "tally_transition"]
 
 
 @inlined
@@ -21,7 +21,7 @@ def tally_sojourn(machine: Machine, task: Task, world: World, trial: Any, totals
         state = machine.diagram.states[trial.cell]
         if state.passing if task.ends_at_failure else state.transient:
             totals[report, records.TRANSIENT_TIME] += time
-        if task.by_state == records.TIME_BY_STATE:
+        if task.detail == records.TIME_BY_STATE:
             totals[report, FIRST_REWARD + len(world.earned) + trial.cell] += time
     for reward in range(len(world.earned)):
         if machine.has_graph:
@@ -45,8 +45,19 @@ def tally_instant(task: Task, world: World, trial: Any, totals: Any) -> None:
     """Count the state at the end of a segment."""
     weight = trial.mass / trial.level
     totals[trial.report, records.IS_UP if trial.up else records.IS_DOWN] += weight
-    if task.by_state == records.CHANCE_BY_STATE:
+    if task.detail == records.CHANCE_BY_STATE:
         totals[trial.report, FIRST_REWARD + len(world.earned) + trial.cell] += weight
+
+
+@inlined
+def tally_ages(world: World, trial: Any, totals: Any) -> None:
+    """Count each ageing clock that exists, and the time for which it has gone without a restart."""
+    for number in range(trial.first, trial.last):
+        row = world.rows[number]
+        if row.law != records.EXPONENTIAL:
+            column = FIRST_REWARD + len(world.earned) + 2 * row.clock
+            totals[trial.report, column] += 1
+            totals[trial.report, column + 1] += trial.now - world.clocks[row.clock].born
 
 
 @inlined
