@@ -75,7 +75,7 @@ class Curves:
         if len(self.periods.origins) > _MOST_ORIGINS:
             count = len(self.periods.origins)
             raise NotApplicableError(f"it starts afresh in {count:,} states, and curves allow {_MOST_ORIGINS}")
-        possible = self._timeline.possible(amounts.any(axis=1), times, so_far=summed)
+        possible = self._timeline.possible(np.count_nonzero(amounts, axis=1) > 0, times, so_far=summed)
         with progress("inverting transforms") as report, np.errstate(under="ignore", over="ignore", invalid="ignore"):
             question = _Question(amounts, summed, self._timeline, report)
             for row in np.flatnonzero(~possible):

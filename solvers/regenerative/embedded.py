@@ -40,10 +40,10 @@ class Entries:
         return cls(shape, *map(np.concatenate, zip(*found, strict=True)))
 
     def __matmul__(self, vector: Vector) -> Vector:
-        return np.bincount(self.rows, self.values * vector[self.columns], self.shape[0])
+        return np.bincount(self.rows, self.values * vector[self.columns], self.shape[0]).astype(np.float64)
 
     def __rmatmul__(self, vector: Vector) -> Vector:
-        return np.bincount(self.columns, self.values * vector[self.rows], self.shape[1])
+        return np.bincount(self.columns, self.values * vector[self.rows], self.shape[1]).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ def gauss_rule(count: int) -> tuple[Vector, Vector]:
 
 def polynomials(points: Vector) -> Vector:
     """The orthonormal polynomials on [0, 1] at some points, along a last axis."""
-    return legendre.legvander(2 * points - 1, ORDER - 1) * np.sqrt(2 * np.arange(ORDER) + 1)
+    return np.asarray(legendre.legvander(2 * points - 1, ORDER - 1) * np.sqrt(2 * np.arange(ORDER) + 1), np.float64)
 
 
 _NODES, _WEIGHTS = gauss_rule(ORDER)
@@ -203,11 +203,11 @@ def _segment(race: Race, low: float, high: float, accuracy: Accuracy) -> Segment
         totals += masses[good].sum(axis=0)
         used = good & masses.any(axis=1)
         done.append((depths[used], places[used], series[used]))
-        depths, places = np.repeat(depths[~good] + 1, 2), (2 * places[~good, None] + [0, 1]).ravel()
+        depths, places = np.repeat(depths[~good] + 1, 2), (2 * places[~good, None] + np.arange(2)).ravel()
     return Segment(width, *map(np.concatenate, zip(*done, strict=True)))
 
 
-def _chances(race: Race, starts: Vector, ends: Vector) -> Vector:
+def _chances(race: Race, starts: Any, ends: Any) -> Vector:
     """The chance that the race ends within each panel, from the laws' hazards."""
     before, after = race.hazard(starts), race.hazard(ends)
     with np.errstate(invalid="ignore"):

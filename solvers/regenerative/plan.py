@@ -19,6 +19,7 @@ from statespace.vectors import Indices
 __all__ = ["Plan", "plan"]
 
 _MOST_EXPANDED = 1_000_000
+_MANY_STAGES = 100
 _MOST_DENSE = 2500
 _MOST_RACES = 10_000
 _MOST_CALENDARS = 10
@@ -116,7 +117,8 @@ def plan(arrays: GraphArrays) -> Plan:
     everywhere = np.ones(arrays.size, dtype=bool)
     if erlang and len(erlang) == len(ageing_clocks(arrays)):
         counts = {clock: stage_counts(arrays, clock, held.get(clock), everywhere) for clock in sorted(erlang)}
-        if expanded_size(arrays.size, counts) <= (_MOST_EXPANDED if clashes else _MOST_DENSE):
+        long_chains = not clashes and max(stages.max() for stages in counts.values()) > _MANY_STAGES
+        if expanded_size(arrays.size, counts) <= (_MOST_DENSE if long_chains else _MOST_EXPANDED):
             return Plan(expand(arrays, counts, held))
     if not clashes:
         return _checked(whole)

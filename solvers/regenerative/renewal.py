@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -52,8 +53,10 @@ class RenewalProcess:
         stays = 1 / np.where(ledger.rates > 0, ledger.rates, 1.0)  # any length does for a state that is never left
         edges = spans(arrays.offsets, periods.plain)[0]
         sources = arrays.sources[edges]
-        steps = [(numbers[sources], numbers[arrays.targets[edges]], ledger.factors[edges] * stays[sources])]
-        spent = [(numbers[periods.plain], periods.plain, stays[periods.plain])]
+        steps: list[tuple[Any, Any, Vector]] = [
+            (numbers[sources], numbers[arrays.targets[edges]], ledger.factors[edges] * stays[sources])
+        ]
+        spent: list[tuple[Any, Any, Vector]] = [(numbers[periods.plain], periods.plain, stays[periods.plain])]
         lifetimes = fit_all(periods.timed, accuracy, horizon)
         with progress("integrating periods") as report:
             for period, lifetime in zip(periods.timed, lifetimes, strict=True):

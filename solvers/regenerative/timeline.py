@@ -53,7 +53,7 @@ def _atom(period: Period, speed: float) -> Vector:
         ends[np.ix_(rows, alike)] = integrals(period.rates[np.ix_(alike, alike)][None], leak[None], lifetime, places)[
             1
         ][0]
-    return np.kron(period.race.atoms(), ends)
+    return np.hstack([chance * ends for chance in period.race.atoms()])
 
 
 class Timeline:
@@ -82,7 +82,7 @@ class Timeline:
         period_of = {int(state): period for period in periods.timed for state in period.states[period.begins]}
         covered = np.full(arrays.size, -1.0)
         pending = [(Fraction(0), 0.0, int(state)) for state in np.flatnonzero(arrays.initial)]
-        windows = []
+        windows: list[tuple[float, float, Indices]] = []
         while pending and pending[0][0] <= horizon:
             first, last, state = heapq.heappop(pending)
             if last <= covered[state]:
@@ -180,8 +180,8 @@ class Timeline:
         """How far the curves are smooth before a time and after it; 0 where that is not known."""
         if (found := self._around(time)) is None:
             return 0.0, 0.0
-        following = [*self._bends[found[1] : found[1] + 1], *self._pending[:1], math.inf][0]
-        return time - self._bends[found[0] - 1], float(following) - time
+        following = [*self._bends[found[1] : found[1] + 1], *map(float, self._pending[:1]), math.inf][0]
+        return time - self._bends[found[0] - 1], following - time
 
     def jump(self, time: float) -> tuple[Vector, Vector]:
         """The firings at exactly this time, as entries of the ledger, and the chance of entering each state by them."""

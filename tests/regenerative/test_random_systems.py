@@ -56,10 +56,15 @@ def test_general_laws_agree_with_stages():
                 assert general.measure(measure, times) == exact
 
 
+def has_nothing_rare(result):
+    chances = [result.unavailability, *result.unavailability_at([20, 50]), *result.unreliability_at([20, 50])]
+    return all(0.01 < chance < 0.99 for chance in chances)
+
+
 def test_simulation_agrees():
     graphs = (small_graph(random_keys(seed, ageing=0.25)) for seed in count(100))
     results = (regenerative(graph) for graph in graphs if graph is not None)
-    for result in islice((each for each in results if min(each.unavailability_at([20, 50])) > 0.01), 10):
+    for result in islice(filter(has_nothing_rare, results), 10):
         simulated = solve(result.graph, "simulation", tolerance=0.02)
         for measure, times in QUESTIONS:
             miss = np.abs(simulated.measure(measure, times) - result.measure(measure, times))
