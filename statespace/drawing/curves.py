@@ -173,14 +173,14 @@ def _settling_time(curve: Curve, limit: float | None) -> float:
 
 def _until_settled(result: Any, measure: str, limit: float | None, first: float, last: float) -> Curve:
     end, curve = _rounded(min(first, last)), None
-    for _ in range(_MOST_WIDENINGS):
+    for tries in range(_MOST_WIDENINGS):
         began = time.process_time()
         try:
             curve = sample(result, measure, _grid(result, end))
         except (ToleranceError, TooLargeError):
             if curve is not None:
                 return curve
-            if end >= _rounded(last):
+            if end >= last or time.process_time() - began > _SLOW_SECONDS or tries == 2:
                 raise
         else:
             slow, settled = time.process_time() - began > _SLOW_SECONDS, _settling_time(curve, limit)

@@ -9,7 +9,7 @@ from itertools import count
 
 from statespace.drawing.style import packed, shortened
 from statespace.expressions import ONE, Constant, Expression, Operation, Parameter, operation
-from statespace.graph import Move
+from statespace.graph import GraphArrays, Move
 from statespace.laws import Law
 
 __all__ = ["MoveLabels", "formula"]
@@ -27,16 +27,18 @@ def _tidied(node: Expression) -> Expression:
     """The formula with its plain numbers multiplied out and rounded; ``1/600`` stays as it is written."""
     if not isinstance(node, Operation):
         return Constant(_number(node.value)) if isinstance(node, Constant) else node
+    if node.operator == "*" and all(map(_is_whole, (factors := _factors(node))[:-1])) and _is_reciprocal(factors[-1]):
+        return operation("*", *factors[:-1]) / _tidied(factors[-1].children[1])
     if not node.has_parameters and not (node.operator == "/" and all(map(_is_whole, node.children))):
         return Constant(_number(node.value))
     if node.operator != "*":
         return operation(node.operator, *map(_tidied, node.children))
-    factors = _factors(node)
-    number = operation("*", *(factor for factor in factors if not factor.has_parameters)).value
-    named = [_tidied(factor) for factor in factors if factor.has_parameters]
-    if isinstance(last := named[-1], Operation) and last.operator == "/" and last.children[0] is ONE:
-        return operation("*", _number(number), *named[:-1]) / last.children[1]
-    return operation("*", _number(number), *named)
+    number = operation("*", *(factor for factor in _factors(node) if not factor.has_parameters)).value
+    return operation("*", _number(number), *(_tidied(factor) for factor in _factors(node) if factor.has_parameters))
+
+
+def _is_reciprocal(node: Expression) -> bool:
+    return isinstance(node, Operation) and node.operator == "/" and node.children[0] is ONE
 
 
 def _is_whole(node: Expression) -> bool:
@@ -64,8 +66,8 @@ def _named_in(expression: Expression) -> list[Parameter]:
 class MoveLabels:
     """Labels moves, and remembers what the key under the diagram has to explain."""
 
-    def __init__(self, moves: Iterable[Move], parameters: Iterable[str]) -> None:
-        self._taken = set(parameters)
+    def __init__(self, arrays: GraphArrays, moves: Iterable[Move]) -> None:
+        self._clocks, self._taken = arrays.clocks, set(arrays.parameters)
         self._uses = Counter(str(move.law) for move in moves)
         self._forms: dict[str, None] = {}
         self._parameters: dict[str, float] = {}
@@ -77,7 +79,8 @@ class MoveLabels:
         self._remember([*move.law.all_expressions, move.speed, move.probability])
         if rate is not None:
             self._forms["a bare number or formula is a rate"] = None
-        text = self._law(move.law) if rate is None else self._short(rate)
+        on_calendar = self._clocks[move.clock].name.startswith("proof_test")
+        text = self._law(move.law, "every" if on_calendar else "after") if rate is None else self._short(rate)
         if move.speed is not ONE:
             text += f" ×{self._short(move.speed)}"
             self._forms["×s is the clock's speed"] = None
@@ -110,11 +113,11 @@ class MoveLabels:
             self._marks[text] = next(mark for mark in marks if mark not in {*self._marks.values(), *self._taken})
         return self._marks.get(text)
 
-    def _law(self, law: Law) -> str:
+    def _law(self, law: Law, fixed: str) -> str:
         if law.is_immediate:
             return "at once"
         if law.fixed_time is not None:
-            return f"after {self._short(law.fixed_time)}"
+            return f"{fixed} {self._short(law.fixed_time)}"
         initial = _INITIALS.get(law.name, "G")
         meaning = f"{initial} is {law.name}({', '.join(law.expressions)})"
         text = f"{initial}({', '.join(map(formula, law.expressions.values()))})"

@@ -42,7 +42,8 @@ class Scene:
     @property
     def shows_numbers(self) -> bool:
         """Whether states carry the numbers of the state table. Those that the user named need none."""
-        return self.whole and len(self.excerpt.arrays.states.readings) > 1
+        readings = self.excerpt.arrays.states.readings
+        return self.whole and (len(readings) > 1 or any(reading.style == "tally" for reading in readings))
 
 
 def set_scene(subject: Any, result: Any, *, at: float | None, max_states: int) -> Scene:

@@ -28,6 +28,9 @@ def state_labels(arrays: GraphArrays, states: Sequence[int]) -> tuple[dict[int, 
     nodes = {state: arrays.states[state] for state in states}
     readings = arrays.states.readings
     generated = {state: node for state, node in nodes.items() if isinstance(node, State)}
+    if len(readings) == 1 and readings[0].style == "tally" and len(generated) == len(nodes):
+        labels = {state: _wrapped(_text(readings[0], node)) for state, node in generated.items()}
+        return labels, f"A state counts the copies of {shortened(readings[0].name, 40)}."
     if len(readings) < 2 or len(generated) < len(nodes):
         return {state: _wrapped(str(node)) for state, node in nodes.items()}, ""
     components = [reading for reading in readings if reading.down is not None]

@@ -85,7 +85,7 @@ def state_diagram(
     for state in excerpt.ranks:
         dot.node(f"s{state + 1}", _node_label(scene, state, labels[state]), **_node_style(excerpt, state))
         hints[f"s{state + 1}"] = shortened(str(excerpt.arrays.states[state]), 1000)
-    moves = MoveLabels((move for arrow in excerpt.arrows for move in arrow.moves), excerpt.arrays.parameters)
+    moves = MoveLabels(excerpt.arrays, (move for arrow in excerpt.arrows for move in arrow.moves))
     labelled = len(excerpt.arrows) <= _MOST_LABELLED
     texts = [_arrow_lines(arrow, moves) if labelled else () for arrow in excerpt.arrows]
     common = _common_repair(excerpt, texts) if legend else ()
@@ -168,7 +168,7 @@ def _restores(arrays: GraphArrays, arrow: Arrow) -> bool:
 def _arrow_lines(arrow: Arrow, moves: MoveLabels) -> tuple[str, ...]:
     shown, more = arrow.moves[:_MOST_LINES], len(arrow.moves) - _MOST_LINES
     lines = [f"{shortened(move.label, 30)}: " * bool(move.label) + moves.label(move) for move in shown]
-    return (*lines, *[f"and {more} more"] * (more > 0))
+    return (lines[0], *(f"or {line}" for line in [*lines[1:], *[f"{more} more"] * (more > 0)]))
 
 
 def _common_repair(excerpt: Excerpt, texts: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
@@ -213,6 +213,6 @@ def _key(excerpt: Excerpt, common_repair: Sequence[str]) -> str:
     if excerpt.arrays.starts:
         cells.append(f'<td border="2" color="{INK}">{markup(" initial ", size=10)}</td>')
     if any(_restores(excerpt.arrays, arrow) for arrow in excerpt.arrows):
-        text = "- - -  repair or return to service" + f": {' and '.join(common_repair)}" * bool(common_repair)
+        text = "- - -  repair or return to service" + f": {' '.join(common_repair)}" * bool(common_repair)
         cells.append(f"<td>{markup(text, size=10, colour=REPAIR)}</td>")
     return f'<table border="0" cellspacing="4" cellpadding="1"><tr>{"".join(cells)}</tr></table>'

@@ -101,7 +101,7 @@ def test_labels_hold_parameters_branches_and_speeds():
     graph.add_edge("d", "a", law=Lognormal(mean=1, sd=2))
     diagram = draw(graph)
     edges = {name: texts(edge) for name, edge in groups(diagram, "edge").items()}
-    assert edges["arrow-1-2"] == ["2·λ", "1e-6"]
+    assert edges["arrow-1-2"] == ["2·λ", "or 1e-6"]
     assert edges["arrow-2-3"] == ["W(2, η) ×0.25"]
     assert edges["arrow-3-4"] == ["LN(1, 2) [0.75]"]
     assert edges["arrow-4-1"] == ["LN1"]
@@ -116,6 +116,7 @@ def test_labels_hold_parameters_branches_and_speeds():
         ("cluster", 1, ["repairer: idle", "others O"]),
         ("cluster", 2, ["left: 1 F"]),
         ("warm-standby", 1, ["O O O O", "running: main"]),
+        ("proof-test", 2, ["1 O, 1 hidden"]),
     ],
 )
 def test_state_labels(name, state, lines):
@@ -268,3 +269,11 @@ def test_drawing_is_silent_and_imports_no_matplotlib(tmp_path):
     arguments = [sys.executable, "-c", program, CASES / "pump.yaml", tmp_path / "a.png"]
     done = subprocess.run(arguments, capture_output=True, encoding="utf-8", check=True)
     assert (done.stdout.strip(), done.stderr) == ("False", "")
+
+
+def test_a_proof_test_is_labelled_as_a_calendar():
+    assert texts(groups(draw(case("proof-test")), "edge")["arrow-1-1"]) == ["every T"]
+
+
+def test_a_counted_rate_stays_a_fraction():
+    assert texts(groups(draw(case("flow")), "edge")["arrow-1-2"]) == ["3/900"]

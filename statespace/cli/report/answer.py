@@ -45,8 +45,11 @@ class Answer:
     measures: Table
 
 
-def answer(result: Result) -> Answer:
-    """The long-run measures. One that cannot be given is listed with the reason."""
+def answer(result: Result, *, mttf_from: Result | None = None) -> Answer:
+    """The long-run measures. One that cannot be given is listed with the reason.
+
+    `mttf_from` gives the MTTF in place of `result`.
+    """
     hours = hours_in(result.time_unit)
     makers: dict[str, Callable[[Result, float | None], Headline]] = {
         "Availability": _availability,
@@ -57,10 +60,10 @@ def answer(result: Result) -> Answer:
     headlines = []
     for name, make in makers.items():
         try:
-            headlines.append(make(result, hours))
+            headlines.append(make(mttf_from if mttf_from and name == "MTTF" else result, hours))
         except StateSpaceError:
             headlines.append(Headline(name, "not given", remark="The reason is under the table."))
-    return Answer(headlines, _units(result.time_unit, hours), _measures(result))
+    return Answer(headlines, _units(result.time_unit, hours), _measures(result, mttf_from))
 
 
 def _units(unit: str, hours: float | None) -> str:
@@ -117,18 +120,18 @@ def _unit(pattern: str, result: Result) -> str:
     return pattern.format(result.time_unit) if result.time_unit else pattern.format("unit of time") * ("per" in pattern)
 
 
-def _measures(result: Result) -> Table:
+def _measures(result: Result, mttf_from: Result | None) -> Table:
     wanted = {**_MEANINGS, **{name: (f"Reward “{name}”", "per {}") for name in result.reward_names}}
     rows, remarks = [], dict[str, list[str]]()
     for name, (meaning, unit) in wanted.items():
-        value, error, remark = _cells(result, name)
+        value, error, remark = _cells(mttf_from if mttf_from and name == "mttf" else result, name, result.solver)
         rows.append((", ".join(filter(None, (meaning, _unit(unit, result)))), value, error))
         remarks.setdefault(remark, []).append(meaning)
     notes = [f"{'; '.join(names)}: {remark}" for remark, names in remarks.items() if remark]
     return Table(("measure", "value", "error"), rows, notes=notes)
 
 
-def _cells(result: Result, name: str) -> tuple[str, str, str]:
+def _cells(result: Result, name: str, leading: str) -> tuple[str, str, str]:
     """A measure's value, its error, and what has to be said of it."""
     try:
         value, error = result.measure(name), result.error(name)
@@ -139,4 +142,4 @@ def _cells(result: Result, name: str) -> tuple[str, str, str]:
     solver = result.solvers[name if name in _MEANINGS else "rewards"]
     nines = math.floor(-math.log10(1 - value)) if name == "availability" and 0.9 < value < 1 else 0
     shown = amount(value, error, digits=min(max(7, nines + 3), 16))
-    return shown, plus_minus(error), "" if solver == result.solver else f"from {solver}."
+    return shown, plus_minus(error), "" if solver == leading else f"from {solver}."

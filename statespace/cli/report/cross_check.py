@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from statespace.cli.report.units import amount, plus_minus
-from statespace.solvers import Result, Solver
-from statespace.solvers.comparison import compare
+from statespace.errors import StateSpaceError, listing
+from statespace.solvers import Result, compare
 from statespace.solvers.registry import configured, solver_names
 from statespace.table import Table
 
@@ -22,44 +24,88 @@ _LOOSER = {"simulation": {"tolerance": 0.05, "max_events": 5e7}, "phase-type": {
 
 
 @dataclass(frozen=True)
-class CrossCheck:
-    """The verdict, the values behind it, and why each of the other solvers gave none."""
+class _Value:
+    solver: str
+    measure: str
+    value: float
+    error: float
 
-    agrees: bool
+    @property
+    def text(self) -> str:
+        return amount(self.value, self.error, digits=10) + (f" {plus_minus(self.error)}" if self.error else "")
+
+    @property
+    def leeway(self) -> float:
+        """One 95% interval in twenty misses, so simulation is given two half-widths."""
+        return self.error * (2 if self.solver == "simulation" else 1)
+
+    def agrees_with(self, other: _Value) -> bool:
+        return math.isclose(self.value, other.value, rel_tol=1e-13, abs_tol=self.leeway + other.leeway)
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    """Whether the answer is ``confirmed``, ``contradicted`` or ``unchecked``, and the values behind that."""
+
+    outcome: str
     verdict: str
     table: Table
     refusals: Mapping[str, str]
 
 
-def cross_check(
-    subject: Any, result: Result, *, solver: Solver | str | None, settings: Mapping[str, Any]
-) -> CrossCheck:
-    """Compare the solver of the answer, with its own settings, to the others."""
+def cross_check(subject: Any, result: Result, *, settings: Mapping[str, Any]) -> CrossCheck:
+    """Hold the values of the answer against those of the other solvers."""
     small = result.graph is not None and len(result.graph) <= _MOST_STATES_FOR_ALL
-    chosen = {name: configured(name, **_LOOSER.get(name, {})) for name in (solver_names() if small else ["simulation"])}
-    own = [solver] if solver is not None else [name for name in solver_names() if result.solver.startswith(name)]
-    leading = {each.name: each for each in (configured(name, tolerance=settings["tolerance"]) for name in own)}
-    solvers = [*leading.values(), *(each for name, each in chosen.items() if name not in leading)]
-    comparison = compare(
-        subject if result.graph is None else result.graph,
-        measures=list(_MEASURES),
-        solvers=solvers,
-        seed=settings["seed"],
-        max_states=settings["max_states"],
+    own = _own_values(result)
+    names = [
+        name for name in (solver_names() if small else ["simulation"]) if name not in {each.solver for each in own}
+    ]
+    others, refusals = [], {}
+    if names and own:
+        comparison = compare(
+            subject if result.graph is None else result.graph,
+            measures=[each.measure for each in own],
+            solvers=[configured(name, **_LOOSER.get(name, {})) for name in names],
+            seed=settings["seed"],
+            max_states=settings["max_states"],
+        )
+        others = [_Value(row["solver"], row["measure"], row["value"], row["error"]) for row in comparison]
+        refusals = comparison.refusals
+    cells: dict[str, dict[str, str]] = {}
+    for each in (*own, *others):
+        cells.setdefault(each.solver, {})[each.measure] = each.text
+    rows = [(name, *(values.get(measure, "not given") for measure in _MEASURES)) for name, values in cells.items()]
+    notes = ["The error of simulation is a 95 % half-width, and it may differ by twice that."] * ("simulation" in cells)
+    notes += ["The model is large, so only simulation is tried as a second opinion."] * (not small)
+    return CrossCheck(*_verdict(own, others), Table(("solver", *_MEASURES.values()), rows, notes=notes), refusals)
+
+
+def _own_values(result: Result) -> list[_Value]:
+    found = []
+    for measure in _MEASURES:
+        with suppress(StateSpaceError):
+            value, error = result.measure(measure), result.error(measure)
+            found.append(_Value(result.solvers[measure], measure, value, error))
+    return found
+
+
+def _verdict(own: list[_Value], others: list[_Value]) -> tuple[str, str]:
+    pairs = [(ours, theirs) for ours in own for theirs in others if ours.measure == theirs.measure]
+    if not pairs:
+        return "unchecked", "No second solver could give these measures, so the answer has not been cross-checked."
+    apart = [
+        f"the {_MEASURES[ours.measure]} by {ours.solver} and by {theirs.solver}"
+        for ours, theirs in pairs
+        if not ours.agrees_with(theirs)
+    ]
+    if apart:
+        return (
+            "contradicted",
+            f"Do not rely on the answer. These values lie further apart than their errors: {'; '.join(apart)}.",
+        )
+    confirmed = (
+        f"the {name} by {listing(solvers)}"
+        for measure, name in _MEASURES.items()
+        if (solvers := [theirs.solver for _, theirs in pairs if theirs.measure == measure])
     )
-    found: dict[str, dict[str, str]] = {}
-    for row in comparison:
-        value = f"{amount(row['value'], row['error'], digits=10)} {plus_minus(row['error']) if row['error'] else ''}"
-        found.setdefault(row["solver"], {})[row["measure"]] = value.strip()
-    rows = [(name, *(values.get(measure, "not given") for measure in _MEASURES)) for name, values in found.items()]
-    notes = ["The error of simulation is a 95 % half-width, and it may differ by twice that."] * ("simulation" in found)
-    notes += ["The model is large, so only simulation was tried as a second opinion."] * (not small)
-    checked = [name for measure, name in _MEASURES.items() if comparison["measure"].count(measure) > 1]
-    if comparison.disagreements:
-        verdict = f"The solvers disagree, so do not rely on these numbers: {' '.join(comparison.disagreements)}"
-    elif checked:
-        verdict = f"{len(found)} solvers agree within their errors on the {' and the '.join(checked)}."
-    else:
-        verdict = "No second solver could give these measures, so they have not been cross-checked."
-    table = Table(("solver", *_MEASURES.values()), rows, notes=notes)
-    return CrossCheck(bool(checked) and not comparison.disagreements, verdict, table, comparison.refusals)
+    return "confirmed", f"The answer is confirmed within the stated errors: {'; '.join(confirmed)}."

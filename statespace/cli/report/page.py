@@ -18,12 +18,20 @@ from typing import Any
 import jinja2
 
 from statespace import __version__
-from statespace.cli.report.answer import answer
+from statespace.cli.report.answer import Answer, answer
 from statespace.cli.report.cross_check import cross_check
 from statespace.cli.report.downtime import by_component, by_state
 from statespace.cli.report.pictures import curve_plot, state_picture
 from statespace.drawing.structure import Structured, draw_structure
-from statespace.errors import ModelError, StateSpaceError, StateSpaceWarning, TooLargeError, listing
+from statespace.errors import (
+    ModelError,
+    NotApplicableError,
+    StateSpaceError,
+    StateSpaceWarning,
+    ToleranceError,
+    TooLargeError,
+    listing,
+)
 from statespace.files import replacing
 from statespace.graph import as_state_graph
 from statespace.model import Model
@@ -41,6 +49,7 @@ _LIBRARIES = {
     "PyGraphviz": "pygraphviz",
 }
 _MOST_ROWS = 500
+_TOLERANCE_WITHOUT_GRAPH = 1e-3
 _REDUCTIONS = {
     "counting": "Identical copies were counted and not told apart, which loses nothing.",
     "parts": "Parts that do not affect each other were solved one by one and then combined, which loses nothing.",
@@ -94,12 +103,30 @@ def write_report(
         warnings.warn(caution, StateSpaceWarning, stacklevel=2)
 
 
+def _solved(subject: Any, solver: Solver | str | None, settings: dict[str, Any]) -> Result:
+    """Without the whole graph, nine digits may be out of reach, and the page shows three or four."""
+    result = solve(subject, solver, **settings)
+    if result.graph is None and solver is None and settings["tolerance"] is None and result.solver != "simulation":
+        return solve(subject, **settings | {"tolerance": _TOLERANCE_WITHOUT_GRAPH})
+    return result
+
+
+def _answer(subject: Any, result: Result, solver: Solver | str | None, settings: dict[str, Any]) -> Answer:
+    """The MTTF needs all parts at once, so of a huge model only simulation may give it."""
+    if result.graph is None and solver is None:
+        try:
+            result.measure("mttf")
+        except (NotApplicableError, ToleranceError, TooLargeError):
+            return answer(result, mttf_from=solve(subject, "simulation", seed=settings["seed"]))
+    return answer(result)
+
+
 def _parts(
     subject: Any, source_text: str | None, solver: Solver | str | None, settings: dict[str, Any]
 ) -> dict[str, Any]:
     result, unsolved = None, _Part()
     try:
-        result = solve(subject, solver, **settings)
+        result = _solved(subject, solver, settings)
     except TooLargeError as error:
         unsolved = _Part(reason=str(error))
     held = subject.event_form() if isinstance(subject, Model) else subject.arrays
@@ -122,7 +149,9 @@ def _parts(
             )
 
         parts = {
-            "answer": unsolved if result is None else part("long-run measures", partial(answer, result)),
+            "answer": unsolved
+            if result is None
+            else part("long-run measures", partial(_answer, subject, result, solver, settings)),
             "blocks": part("blocks", lambda: draw_structure(subject, title="").svg) if has_blocks else None,
             "states": part("states", partial(state_picture, subject, result)),
             "curves": {
@@ -132,7 +161,7 @@ def _parts(
                 ),
             },
             "downtime": {title: solved("downtime", make) for title, make in sources.items()},
-            "check": solved("cross-check", partial(cross_check, subject, solver=solver, settings=settings)),
+            "check": solved("cross-check", partial(cross_check, subject, settings=settings)),
             "text": part("text", lambda: _model_text(subject) if source_text is None else source_text),
         }
     return parts | {

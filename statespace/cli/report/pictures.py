@@ -14,7 +14,7 @@ from statespace.drawing.excerpt import exits
 from statespace.drawing.scene import Scene, set_scene
 from statespace.drawing.states import describe_move, state_diagram
 from statespace.drawing.style import shortened
-from statespace.errors import NotApplicableError, StateSpaceError, ToleranceError
+from statespace.errors import NotApplicableError, StateSpaceError, ToleranceError, TooLargeError
 from statespace.expressions import ONE
 from statespace.graph import Move
 from statespace.solvers import Result, solve
@@ -92,14 +92,19 @@ def curve_plot(measure: str, subject: Any, result: Result, *, settings: Mapping[
     It comes from `result` where that is cheap and possible, else from any solver at the accuracy of the eye.
     """
     plot = {"availability": plot_availability, "reliability": plot_reliability}[measure]
-    image = None
-    if result.solver not in _COSTLY:
-        with suppress(NotApplicableError, ToleranceError):
-            image = _image(plot, result)
-    if image is None:
-        loose = {**settings, "tolerance": max(_PLOT_TOLERANCE, settings["tolerance"] or 0)}
-        result = solve(subject if result.graph is None else result.graph, **loose)
-        image = _image(plot, result)
+    loose = {**settings, "tolerance": max(_PLOT_TOLERANCE, settings["tolerance"] or 0)}
+    subject = subject if result.graph is None else result.graph
+    attempts = [lambda: result] * (result.solver not in _COSTLY) + [lambda: solve(subject, **loose)]
+    if result.graph is None and result.solver != "simulation":
+        attempts.append(lambda: solve(subject, "simulation", **loose))
+    for attempt in attempts[:-1]:
+        with suppress(NotApplicableError, ToleranceError, TooLargeError):
+            return _plotted(plot, measure, attempt())
+    return _plotted(plot, measure, attempts[-1]())
+
+
+def _plotted(plot: Callable[..., Any], measure: str, result: Result) -> Plot:
+    image = _image(plot, result)
     solver = result.solvers[f"un{measure}_at"]
     band = " A shaded band is the 95 % interval." if solver == "simulation" else ""
     return Plot(image, f"From the initial state, by {solver}.{band}")
