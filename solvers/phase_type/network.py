@@ -73,6 +73,19 @@ class Network:
         return np.asarray(np.append(sizes, 1.0)[self.axes].prod(axis=1))
 
     @cached_property
+    def ridge(self) -> float:
+        """The width, as a share of their lives, of the narrowest ridge that two ages can form.
+
+        Two clocks that are nearly fixed keep their offset from cycle to cycle. Where they meet in short
+        stays, such as a wait for a crew, they can push each other apart or together on that scale.
+        """
+        layout, widths = self.layout, np.ones(len(self.layout.races) + 1)
+        for axis in self.used_axes:
+            race = layout.races[axis]
+            widths[axis] = max(race.spread, layout.shortest(axis)) / race.ages_at(1.0)
+        return float(np.sort(widths[self.axes], axis=1)[:, 1:2].min(initial=1.0))
+
+    @cached_property
     def mixing(self) -> float:
         """About how many transitions it takes to forget the start: what magnifies a residual into an error.
 

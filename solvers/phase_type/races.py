@@ -94,6 +94,12 @@ class Race:
         """Whether every law can fire at every age."""
         return math.isinf(self.end) and not self.supports[:, 0].any()
 
+    @cached_property
+    def spread(self) -> float:
+        """The least standard deviation of a law that can win."""
+        deviations = np.sqrt([law.variance for law in self.laws]) / self.speeds
+        return float(deviations[self.possible].min())
+
     def ages_at(self, hazards: Vector | float) -> Vector:
         """The ages at which the first of the laws reaches these cumulative hazards."""
         return np.min([law.inverse_hazard(hazards) / v for law, v in zip(self.laws, self.speeds, strict=True)], axis=0)

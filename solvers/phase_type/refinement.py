@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ _FIRST_VERDICT = 3
 _SMOOTH_WEIGHTS, _CORNER_WEIGHTS = (3.0, 1.5, 0.5), (4.0, 2.5, 1.2)
 # Coarse rungs agree by accident most often, and they cost next to nothing to pass.
 _SMALL, _FINE_RUNG, _SETTLED = 4000, 8, 0.03
+_NARROW, _RIDGE_WEIGHT = 0.05, 0.3
 _SWEEPS = 150
 _OVERHEAD = 2000
 _BEST_GAIN, _CHEAP = 6.0, 0.01
@@ -67,6 +68,15 @@ def shortfall(found: Estimate) -> float:
     """The largest error in relation to its scale."""
     ratio = float(np.max(found.error / np.maximum(found.scale, 1e-300)))
     return math.inf if math.isnan(ratio) else ratio
+
+
+def _unseen(history: list[Estimate], ridge: float) -> Any:
+    """What a ridge too narrow for the phases could add.
+
+    The rungs then settle on a wrong value, having felt about the share `ridge` of its effect. So only
+    a number that hardly depends on the phases at all is believed.
+    """
+    return np.ptp([each.value for each in history], axis=0) * _RIDGE_WEIGHT / ridge if ridge < _NARROW else 0.0
 
 
 def _verdict(history: list[Estimate], weights: tuple[float, ...]) -> Estimate:
@@ -124,8 +134,11 @@ class _Climb:
                 before = self.left
                 history.append(evaluate(*self._rung(rung), rung))
                 self.costs[rung] = max(self.costs[rung], before - self.left)
-                if rung >= _FIRST_VERDICT and self._is_final(found := _verdict(history, self.weights), aim, rung):
-                    break
+                if rung >= _FIRST_VERDICT:
+                    found, unseen = _verdict(history, self.weights), _unseen(history, self.network.ridge)
+                    found = replace(found, error=found.error + unseen)
+                    if shortfall(replace(found, error=unseen)) > aim or self._is_final(found, aim, rung):
+                        break
                 reach, rung = self._reach(rung), rung + 1
         return found
 

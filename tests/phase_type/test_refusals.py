@@ -4,7 +4,7 @@ import pytest
 
 from statespace import Deterministic, Exponential, Lognormal, Uniform, Weibull
 from statespace.errors import ModelError, NotApplicableError, StateSpaceError, ToleranceError
-from statespace.generators import Component, Crews, HaltWhenDown, System, parallel, series, standby
+from statespace.generators import Component, Crews, HaltWhenDown, Preventive, System, parallel, series, standby
 from statespace.solvers import PhaseType, solve
 
 WEAR, REPAIR = Weibull(shape=2.5, scale=1000), Exponential(mean=20)
@@ -63,6 +63,18 @@ def test_fixed_times_that_drift_apart_spoil_only_what_depends_on_the_start():
     assert result.unavailability == pytest.approx(1 / 36, rel=1e-6, abs=0)
     with pytest.raises(NotApplicableError, match="keep in step"):
         _ = result.mttf
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-3])
+def test_age_limits_that_a_crew_pushes_apart(tolerance):
+    wear, limit = Weibull(shape=3, scale=5000), Deterministic(2500)
+    pair = parallel(unit("u", wear, Exponential(mean=2), count=2))
+    policy = Preventive(members=["u"], after=limit, duration=Lognormal(mean=2, sd=0.7))
+    with pytest.raises(ToleranceError):
+        _ = solved(System(pair, policies=[policy, Crews(count=1)]), tolerance=tolerance).unavailability
+    alone = solve(System(series(unit("u", wear, Exponential(mean=2))), policies=[policy])).unavailability
+    apart = solved(System(pair, policies=[policy]), tolerance=tolerance)
+    assert apart.unavailability == pytest.approx(alone**2, rel=1e-6, abs=0)
 
 
 def test_a_curve_that_jumps():
