@@ -4,6 +4,7 @@ Yusuf, Gatawa and Suleiman (2018), "Availability analysis of a consecutive three
 standby system considering maintenance and replacement".
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ VARIANTS: dict[str, dict[str, float]] = {
 }
 
 
-def printed_formulas(symbols: dict[str, Any]) -> list[Any]:
+def printed_formulas(symbols: Mapping[str, Any]) -> list[Any]:
     """The paper's four formulas, with like terms gathered."""
     λ1, λ2, λ3, λ4, α1, α2, α3 = (symbols[name] for name in ("λ1", "λ2", "λ3", "λ4", "α1", "α2", "α3"))
     first = α3 * λ2 * λ3 * λ4

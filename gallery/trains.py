@@ -5,10 +5,9 @@ Preventive Maintenance". The paper counts a train under maintenance as working, 
 cannot fail. With constant rates nothing ages, so that is the whole of the gain from PM.
 """
 
-import warnings
 from pathlib import Path
 
-from statespace import StateSpaceWarning, Table, draw
+from statespace import Table, draw
 from statespace.drawing import plot_availability, plot_reliability
 from statespace.gallery import example_path
 from statespace.gallery._script import figure, run
@@ -29,9 +28,7 @@ def main(folder: Path = Path()) -> None:
         trains = load(example_path(name))
         with figure(folder / f"{name}-curves.png", columns=2) as (left, right):
             for pm, label in ((1, "with PM"), (0, "without PM")):
-                # Without PM its states cannot be reached, and here that is meant.
-                with warnings.catch_warnings(action="ignore", category=StateSpaceWarning):
-                    result = solve(trains.with_parameters(pm=pm).generate())
+                result = solve(trains.with_parameters(pm=pm))
                 means = round(result.mttf, 2), round(result.measure("mean_down_time"), 3)
                 rows.append((laws, label, printed if pm else None, result.availability, *means))
                 plot_availability(result, settled, ax=left, label=label).set_title(f"A(t), {laws} times")

@@ -30,7 +30,7 @@ def example(name):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("row", examples(), ids=NAMES)
+@pytest.mark.parametrize("row", list(examples()), ids=NAMES)
 def test_each_file_has_a_description_and_generates_without_a_warning(row):
     first_line = example_path(row["name"]).read_text(encoding="utf-8").splitlines()[0]
     assert first_line == f"# {row['description']}"
