@@ -99,7 +99,9 @@ class Kernel:
         exits[process.first_exits[:-1]] = process.rates[:, None] * survivals
         for race, states, numbers in self._races:
             exits[numbers], survivals[states] = race.at(s)
-        return exits[process.edge_exits] * process.shares[:, None], survivals
+        by_edge = exits[process.edge_exits]
+        by_edge *= process.shares[:, None]
+        return by_edge, survivals
 
     def delays(self, damping: float) -> Vector:
         """Roughly, the time that each edge takes, when late passages are discounted at this rate."""

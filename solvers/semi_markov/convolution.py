@@ -41,7 +41,7 @@ class Curve(NamedTuple):
     edges: Vector
     powers: Vector
     blocks: Vector
-    fades_from: int
+    fades_from: int | np.int64
 
 
 class Past(NamedTuple):
@@ -205,7 +205,14 @@ def add_convolution(
 
 @compiled
 def add_pulses(
-    curve: Curve, past: Past, states: Indices, first: int, last: int, base: float, offset: float, sums: Vector
+    curve: Curve,
+    past: Past,
+    states: Indices,
+    first: int | np.int64,
+    last: int,
+    base: float,
+    offset: float,
+    sums: Vector,
 ) -> None:
     """Add, for some states, the curve's response to the pulses from `first` to before `last`."""
     edges, powers, instants, pulses, entered = curve.edges, curve.powers, past.instants, past.pulses, past.entered

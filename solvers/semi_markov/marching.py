@@ -42,6 +42,8 @@ class Aim:
         this do not count. Up to the time `watched_until` it is a share of what the `watched` states hold.
     whole_tails : bool
         Whether to follow the laws' tails until they underflow, even where they do not count.
+    most_steps : int, optional
+        When to give up. By default, the more exits there are the sooner.
     """
 
     accuracy: float
@@ -50,6 +52,7 @@ class Aim:
     watched: Flags = field(repr=False)
     watched_until: float
     whole_tails: bool = False
+    most_steps: int | None = None
 
 
 class March:
@@ -89,7 +92,7 @@ class March:
 
     def _run(self) -> None:
         history, horizon = self._history, float(self._times[-1])
-        width, most = self._quickest / 4, max(3000, _WORK // (len(history.responses) + 6))
+        width, most = self._quickest / 4, self.aim.most_steps or max(3000, _WORK // (len(history.responses) + 6))
         with progress("solving the renewal equation") as report:
             while True:
                 slack = self._slack()

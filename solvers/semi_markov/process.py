@@ -109,9 +109,9 @@ class Process:
         """The exits of some states with this race, in that numbering: a row for each state."""
         return self.first_exits[states, None] + np.arange(race.exits)
 
-    def by_exit(self, amounts: Vector) -> Vector:
+    def by_exit(self, amounts: Vector | Flags) -> Vector:
         """Amounts by state, repeated for each of its exits."""
-        return np.repeat(amounts, np.diff(self.first_exits))
+        return np.repeat(amounts, np.diff(self.first_exits)).astype(np.float64)
 
     @cached_property
     def can_fire(self) -> Flags:

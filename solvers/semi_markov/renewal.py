@@ -25,13 +25,15 @@ from statespace.vectors import Flags, Vector
 __all__ = ["Renewal"]
 
 _FIRST_FLOOR = 1e-3
-# The last terms of a step overstate the error of the probabilities that follow from it.
-_ERROR_SHARE = 0.05
+# A swing this far under the accuracy may be lost by both solutions, and so not show in their difference.
+_ERROR_SHARE = 0.2
 _FINEST = 1e-12
 # A solution is blind to a value that is this many times smaller than its floor.
 _BLIND = 3
 _MOST_WORK = 1e6
 _MOST_MARCHES = 10
+# A finer solution that needs many more steps than the first is chasing rounding.
+_SPARE_STEPS = 4000
 _UNDERFLOW = 1e-292
 _LATEST = 1e150
 
@@ -54,7 +56,7 @@ class Renewal:
 
     def _read(self, march: March, form: Form) -> Vector:
         found = march.read(form)
-        return np.where(np.outer(self._faded, self._watched_exits), 0.0, found) if form == "held" else found
+        return np.where(np.outer(self._faded, self._watched_exits) > 0, 0.0, found) if form == "held" else found
 
     def _unit(self, march: March) -> Vector:
         """At each time, the probability that the floors are shares of."""
@@ -65,10 +67,11 @@ class Renewal:
         last = self.marches[-1].aim
         aim = dataclasses.replace(
             last,
-            accuracy=max(last.accuracy / (10 if tighten else 2), _FINEST),
+            accuracy=max(last.accuracy / (20 if tighten else 2), _FINEST),
             cells=11 if last.cells == 12 else 12,
             floors=np.minimum.accumulate(np.clip(floors, _UNDERFLOW, last.floors)[::-1])[::-1],
             whole_tails=last.whole_tails or deepen,
+            most_steps=3 * self.marches[0].steps + _SPARE_STEPS,
         )
         self.marches.append(March(self._process, self._times, aim))
 
@@ -99,7 +102,12 @@ class Renewal:
                 return Estimate(value, error, scale)
             # A value far under the floor may be only noise, and the truth far smaller still.
             floors = np.where(is_blind & (change > scale / 10), share**1.5, share)
-            self._refine(floors, tighten=bool((short & ~was_blind & (scale > 0)).any()), deepen=deepen)
+            try:
+                self._refine(floors, tighten=bool((short & ~was_blind & (scale > 0)).any()), deepen=deepen)
+            except ToleranceError:
+                if not short.any():
+                    raise
+                return Estimate(value, error, scale)
 
     def probabilities(self) -> Estimate:
         """Each state's probability, with a row for each time."""

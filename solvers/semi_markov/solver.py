@@ -64,7 +64,8 @@ class _SemiMarkovSolution(LongRun):
         process, passages = self._process, quantity.on_edges(self.arrays)
         amounts: dict[Form, Vector] = {"stayed": process.by_exit(quantity.in_states(self.arrays))}
         if passages is not None:
-            amounts["left"] = np.bincount(process.edge_exits, passages * process.shares, process.first_exits[-1])
+            earned = np.bincount(process.edge_exits, passages * process.shares, process.first_exits[-1])
+            amounts["left"] = earned.astype(np.float64)
         return self._total(amounts, times)
 
     def _by_state(self, values: Vector) -> dict[Hashable, float]:

@@ -98,7 +98,7 @@ class Stepper:
         noise = np.bincount(self._targets, np.abs(known).max(axis=0)[self._places] * self._shares, len(entries))
         tails = np.abs(entries @ self._to_series[-2:].T).sum(axis=1)
         sizes = np.abs(entries).sum(axis=1)
-        return Step(entries @ self._to_masses.T, tails, sizes, 1e3 * EPSILON * noise, is_balanced)
+        return Step(entries @ self._to_masses.T, tails, sizes, 1e3 * EPSILON * noise.astype(np.float64), is_balanced)
 
     def _outflows(self, offsets: Vector, stiff: list[bool], unseen: float) -> tuple[Vector, Vector]:
         """What has left by each exit at the offsets, up to a constant; for a stiff exit, less all that has come."""

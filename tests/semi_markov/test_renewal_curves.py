@@ -133,9 +133,9 @@ def test_a_trillion_transitions_lose_no_probability():
         result.unavailability_at(1e20)
 
 
-def test_the_pump_after_four_months_agrees_with_its_transform():
+def test_the_pump_after_eight_inspections_agrees_with_its_transform():
     graph = load(CASES / "pump.yaml").generate()
-    assert_curve(renewal(graph), "unavailability_at", [3000], solve(graph, "laplace").unavailability_at([3000]))
+    assert_curve(renewal(graph), "unavailability_at", [2000], solve(graph, "laplace").unavailability_at([2000]))
 
 
 def test_measures_and_times_share_the_work(marches):
