@@ -20,7 +20,7 @@ from statespace.vectors import Flags, Vector
 
 __all__ = ["Slope", "differences"]
 
-_MOST_ROUNDS = 7
+_MOST_ROUNDS = 8
 _LONGEST = 0.25
 _GOOD_ENOUGH = 1e-6
 _ROUNDING = 4 * float(np.finfo(np.float64).eps)
@@ -74,43 +74,45 @@ class _Refinement:
         self.slopes = [Slope(None)] * len(self._values)
         self._settled: Flags = ~np.isfinite(self._values)
         self._earlier: Vector | None = None
+        self._was_shortened = False
 
     def take(self, outcomes: list[Outcome]) -> None:
         """Read the outcomes at the stencil, and choose the next one."""
         values, errors = _as_arrays(outcomes)
         missing = ~np.isfinite(values) & ~self._settled
-        if missing.any():
-            self._retreat(missing.any(axis=1), outcomes)
         with np.errstate(all="ignore"):
             slopes, bias, noise = self.stencil.estimate(values - self._values, errors + self._errors)
-            open_ = ~self._settled & ~missing.any(axis=0)
-            grows = self._earlier is not None and np.abs(slopes) > 0.8 * np.abs(self._earlier)
-            is_rough = (bias > 4 * noise) & (bias > 0.01 * np.abs(slopes)) & grows
-            for n in np.flatnonzero(open_):
-                found = Slope(float(slopes[n]), float(bias[n] + noise[n]))
-                self.slopes[n] = Slope(None, None, "has a kink or a jump here") if is_rough[n] else found
-            factors = np.clip((noise / bias) ** (1 / 3), 0.01, 100)
-        factors = np.where(bias <= noise, np.where(bias <= noise / 4, 30.0, 1.0), factors)
-        longest = _LONGEST * (abs(self.stencil.centre) or np.inf) / self.stencil.step
-        balanced = (bias <= 4 * noise) & (
-            (factors <= 1) | (longest < 2) | (self._earlier is not None and self.stencil.centre != 0)
-        )
-        self._settled |= open_ & (balanced | (bias + noise <= _GOOD_ENOUGH * np.abs(slopes)) | (bias + noise == 0))
+            factors = self._judge(~self._settled & ~missing.any(axis=0), slopes, bias, noise)
         self.is_done, self._earlier = bool(self._settled.all()), slopes
         if missing.any():
-            self.stencil = self._shorter
+            self._retreat(missing.any(axis=1), outcomes)
         elif not self.is_done:
-            factor = min(float(factors[~self._settled].min()), longest)
-            self.stencil = dataclasses.replace(self.stencil, step=self.stencil.step * factor)
+            self.stencil = dataclasses.replace(self.stencil, step=self.stencil.step * factors[~self._settled].min())
+
+    def _judge(self, found: Flags, slopes: Vector, bias: Vector, noise: Vector) -> Vector:
+        """Keep the slopes that were found, settle the good ones, and give each output's factor for the step."""
+        is_coarse = bias > 4 * noise
+        # A slope that shrinks with the step is on its way to 0. One that does not, and stays in doubt, does not exist.
+        lasts = self._earlier is not None and np.abs(slopes) > 0.8 * np.abs(self._earlier)
+        is_rough = is_coarse & (bias > 0.01 * np.abs(slopes)) & lasts
+        for n in np.flatnonzero(found):
+            slope = Slope(float(slopes[n]), float(bias[n] + noise[n]))
+            self.slopes[n] = Slope(None, None, "the measure has a kink or a jump here") if is_rough[n] else slope
+        longer = min(30.0, _LONGEST * (abs(self.stencil.centre) or np.inf) / self.stencil.step)
+        may_lengthen = (bias <= noise / 4) & (longer >= 2) & (not self._was_shortened)
+        is_good = bias + noise <= _GOOD_ENOUGH * np.abs(slopes)
+        self._settled |= found & (is_good | ~(is_coarse | may_lengthen))
+        self._was_shortened |= bool(np.any(is_coarse & ~self._settled))
+        return np.where(is_coarse, np.clip((noise / bias) ** (1 / 3), 0.01, 0.5), longer)
 
     def _retreat(self, failing: Flags, outcomes: list[Outcome]) -> None:
         """Where points have no value, go to the other side of the centre if that has them, or else come closer."""
         stencil, cause = self.stencil, outcomes[int(np.argmax(failing))].cause or "it is infinite or undefined nearby"
         self.slopes = [Slope(None, None, cause) if slope.value is None else slope for slope in self.slopes]
         if not stencil.side and not (failing[:2].any() and failing[2:].any()):
-            self._shorter = dataclasses.replace(stencil, side=-1 if failing[:2].any() else 1)
+            self.stencil = dataclasses.replace(stencil, side=-1 if failing[:2].any() else 1)
         else:
-            self._shorter = dataclasses.replace(stencil, step=stencil.step / 30)
+            self.stencil, self._was_shortened = dataclasses.replace(stencil, step=stencil.step / 30), True
 
 
 def differences(workers: Workers, base: Outcome, sides: Mapping[str, int]) -> dict[str, list[Slope]]:

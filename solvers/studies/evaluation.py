@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from statespace.errors import ModelError, StateSpaceError
+from statespace.errors import ModelError, StateSpaceError, TooLargeError
 from statespace.expressions import Expression, evaluate
 from statespace.graph import GraphArrays, StateGraph
 from statespace.model import Model
@@ -28,6 +28,7 @@ __all__ = ["Evaluation", "Method", "Outcome", "Point", "premises_hold"]
 Point = Mapping[str, float]
 """Values for some parameters."""
 
+_SMALL = 10_000
 _MOST_GRAPHS = 64
 _MOST_STATES = 2_000_000
 
@@ -140,12 +141,22 @@ class Evaluation:
         model = self.model.with_parameters(**point) if point else self.model
         is_split = any(names <= point.keys() and premises_hold(premises, point) for names, premises in self._split)
         result = self.method.solve(model, parts=is_split or None)
-        if result.graph is None:
+        if not self._is_worth_its_graph(model) or (graph := result.graph) is None:
             if "parts" in result.reductions:
                 self._split[:] = [(frozenset(point), model.event_form().premises)]
             return None, result
         self.remember(point, result)
-        return next((each for each in self._graphs if each.arrays is result.graph.arrays), None), result
+        return next((each for each in self._graphs if each.arrays is graph.arrays), None), result
+
+    def _is_worth_its_graph(self, model: Model) -> bool:
+        """A large model's first failure is found without the states beyond it, which are most of them."""
+        if not all(output.is_first_passage for output in self.outputs):
+            return True
+        try:
+            model.explore(model.event_form(), max_states=_SMALL)
+        except TooLargeError:
+            return False
+        return True
 
     def _revalued(self, explored: _Explored | None, point: Point) -> Result:
         assert explored is not None

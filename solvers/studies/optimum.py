@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from statespace.errors import ModelError, StateSpaceError, listing, located
@@ -53,7 +53,7 @@ class Optimum(Study):
     on_bound: Sequence[str]
     flat: Sequence[str]
     profiles: Mapping[str, Sequence[tuple[float, float | None]]]
-    ranges: Sequence[Range] = field(default=())
+    ranges: Sequence[Range]
 
     def to_dict(self) -> dict[str, Any]:
         """What ``statespace optimize --json`` prints."""
@@ -195,7 +195,8 @@ def _flatness(span: Range, trials: list[Trial], best: Trial, goal: Goal) -> str:
     if first == last or span.place(high) - span.place(low) < _FLAT_SHARE:
         return ""
     margin = "its error" if allowed > _NEARLY * abs(best.score) else f"{_NEARLY:.1%}"
-    return f"The optimum is flat in {span.name}: from {low:.4g} to {high:.4g}, {goal.scored} changes by less than {margin}."
+    change = f"from {low:.4g} to {high:.4g}, {goal.scored} changes by less than {margin}"
+    return f"The optimum is flat in {span.name}: {change}."
 
 
 def _notes(search: Search, on_bound: list[str]) -> list[str]:

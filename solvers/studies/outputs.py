@@ -32,6 +32,11 @@ class Output:
         return self.name if self.time is None else f"{self.name}{'_by' * self.is_reward}({self.time:.12g})"
 
     @property
+    def is_first_passage(self) -> bool:
+        """Whether nothing after the first failure bears on it."""
+        return not self.is_reward and self.name in ("mttf", "reliability_at", "unreliability_at")
+
+    @property
     def complement(self) -> Output | None:
         """For a probability, the measure that is 1 minus it."""
         if self.is_reward or "ability" not in self.name:

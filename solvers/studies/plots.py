@@ -97,7 +97,7 @@ def plot_profiles(optimum: Optimum, ax: Axes | None) -> Axes:
             ax.set_xscale("log")
         elif alone and span.is_whole:
             ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if is_wide(numbers(found for profile in optimum.profiles.values() for _, found in profile), 30):
+    if is_wide(numbers(found for profile in optimum.profiles.values() for _, found in profile), 10):
         ax.set_yscale("log")
     if not alone:
         ax.set_xticks([0, 1], ["low", "high"])

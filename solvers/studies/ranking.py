@@ -11,6 +11,7 @@ The differences are taken state by state, so they keep their digits however smal
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ from statespace.solvers.studies.parameters import require_model
 from statespace.solvers.studies.shifts import Unit, Weights, units_of
 from statespace.solvers.studies.tables import Study, cells, title_of
 from statespace.solvers.studies.weighing import weigh_graph
+from statespace.solvers.studies.weighing_parts import weigh_parts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,6 +81,7 @@ def importance(
     solver: Any = None,
     tolerance: float | None = None,
     seed: int | None = None,
+    parts: bool | None = None,
 ) -> Importance:
     """Rank the components by what they contribute to the system's unavailability.
 
@@ -87,7 +90,7 @@ def importance(
     model : System
     at : float, optional
         Take means over the mission ``[0, at]`` in place of the long run.
-    solver, tolerance, seed
+    solver, tolerance, seed, parts
         As for `solve`.
 
     Returns
@@ -100,7 +103,7 @@ def importance(
     if at is not None and (len(times) != 1 or times[0] == 0):
         raise ModelError("importance takes one time above 0: the length of the mission")
     time, form = times[0] if times else None, model.event_form()
-    weights, units = _weights(model, method, time), units_of(form)
+    weights, units = _weights(model, method, time, parts), units_of(form)
     if weights.down[0] == 0:
         when = "in the long run" if time is None else "in that time"
         raise NotApplicableError(f"the system is never down {when}, so there is no downtime to share out")
@@ -115,14 +118,24 @@ def importance(
     return Importance(_COLUMNS, _rows(units, weights), title_of(model, subject), notes)
 
 
-def _weights(model: Model, method: Method, time: float | None) -> Weights:
-    form = model.event_form()
-    limit = _MOST_WITH_AGES if any(event.law.ages for event in form.events) else None
+def _weights(model: Model, method: Method, time: float | None, parts: bool | None) -> Weights:
+    form, obstacle = model.event_form(), ""
+    pieces = split(form) if parts is not False else []
+    if len(pieces) > 1 and time is None and (method.solver is None or method.solver.needs_graph):
+        with suppress(TooLargeError):
+            if not parts:
+                return weigh_graph(form, model.generate(max_states=_SMALL), method, time)
+        try:
+            return weigh_parts(model, pieces, method)
+        except NotApplicableError as error:
+            obstacle = f", and {str(error).rstrip('.')}"
+    keeps_ages = form.heading.clocks == "keep" and any(event.law.ages for event in form.events)
     try:
-        graph = model.generate(max_states=limit)
-    except TooLargeError as error:
+        graph = model.generate(max_states=_MOST_WITH_AGES if keeps_ages else None)
+    except TooLargeError:
         raise TooLargeError(
-            f"importance needs the whole graph or independent parts. Use sensitivity here, since {error}"
+            "importance needs the whole graph or, for the long run, independent parts that a numerical solver takes. "
+            f"This graph is too large{obstacle}. Use sensitivity, which works wherever solve does"
         ) from None
     return weigh_graph(form, graph, method, time)
 
@@ -136,12 +149,8 @@ def _ratio(above: tuple[float, float], below: tuple[float, float]) -> tuple[floa
 
 def _row(name: str, copies: int | None, estimates: list[tuple[float | None, float]]) -> tuple[Any, ...]:
     worst = max((error / abs(value) for value, error in estimates if value), default=0.0)
-    return (
-        name,
-        copies,
-        *(cells(value, max(error, 1e-5 * abs(value or 0)))[0] for value, error in estimates),
-        cells(1.0, worst)[1],
-    )
+    shown = [cells(value, max(error, 1e-5 * abs(value or 0)))[0] for value, error in estimates]
+    return name, copies, *shown, cells(1.0, worst)[1]
 
 
 def _rows(units: list[Unit], weights: Weights) -> list[tuple[Any, ...]]:

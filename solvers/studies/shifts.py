@@ -12,7 +12,11 @@ import numpy as np
 from statespace.events import EventForm, Reading
 from statespace.expressions import Constant, Expression, Variable, any_of, rewrite, total
 
-__all__ = ["Shift", "Unit", "Weights", "units_of"]
+__all__ = ["KINDS", "Shift", "Unit", "Weights", "units_of"]
+
+KINDS = ("critical", "critical_and_down", "if_down", "if_working", "downtime")
+"""A copy's weights: the chance that it decides, and that it does so while down; the system's unavailability
+with it put down, and put to work; and the downtime that falls to it."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,7 @@ class Weights:
     down : pair
         The system's unavailability.
     units : mapping
-        For each component, per copy: ``critical``, ``critical_and_down``, ``if_down``, ``if_working``, ``downtime``.
+        For each component, each of `KINDS`.
     outages : mapping
         The frequency of the outages that each component's rules, or each event, begin.
     unexplained : pair

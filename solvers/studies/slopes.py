@@ -176,9 +176,8 @@ class _Study:
         if any(slope and slope.value is not None for slopes in found.values() for slope in slopes):
             self.notes.append("Long-run derivatives and those of the MTTF come from the adjoint of the Markov chain.")
         left = {name: side for name, side in sides.items() if None in found[name]}
-        for name, slopes in self._by_differences(
-            left, [n for name in left for n, x in enumerate(found[name]) if not x]
-        ):
+        wanted = [number for name in left for number, slope in enumerate(found[name]) if slope is None]
+        for name, slopes in self._by_differences(left, wanted):
             found[name] = [known or slopes[number] for number, known in enumerate(found[name])]
         return {
             name: [_noted(slope, _SIDES[sides.get(name, 0)]) for slope in slopes if slope]

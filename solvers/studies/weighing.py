@@ -19,12 +19,10 @@ from statespace.graph.states import NamedStates
 from statespace.solvers.preparation import prepare
 from statespace.solvers.result import Result
 from statespace.solvers.studies.evaluation import Method
-from statespace.solvers.studies.shifts import Unit, Weights, units_of
+from statespace.solvers.studies.shifts import KINDS, Unit, Weights, units_of
 from statespace.vectors import Indices, Vector
 
 __all__ = ["cause_of_edges", "weigh_graph"]
-
-_KINDS = ("critical", "critical_and_down", "if_down", "if_working", "downtime")
 
 
 class _Columns(Mapping[str, Vector]):
@@ -114,7 +112,7 @@ class _Weighing:
         """In each state, the chances for a copy picked at random."""
         up, mixture = self._arrays.up, self._mixture(unit)
         failed = self._arrays.states.evaluate(unit.number_in(unit.sides[1])) / unit.copies
-        amounts = {kind: np.zeros(len(up)) for kind in _KINDS[:2]}
+        amounts = {kind: np.zeros(len(up)) for kind in KINDS[:2]}
         amounts |= {"if_down": failed * ~up, "if_working": (1 - failed) * ~up, "failed": failed}
         for label, repairs, present, up_after in self._shifted(unit):
             chance = present * mixture[label]
@@ -129,7 +127,7 @@ class _Weighing:
         """In each state, how many components are down and critical, and how many are down."""
         critical, failed = np.zeros((2, self._arrays.size))
         for unit in self._units:
-            critical += unit.copies * np.maximum(self._amounts(unit)["critical_and_down"], 0)
+            critical += unit.copies * self._amounts(unit)["critical_and_down"]
             failed += unit.copies * self._amounts(unit)["failed"]
         return critical, failed
 
@@ -137,7 +135,7 @@ class _Weighing:
         if kind != "downtime":
             return self._amounts(unit)[kind]
         (critical, failed), own = self._to_blame, self._amounts(unit)
-        blame = np.where(critical > 0, np.maximum(own["critical_and_down"], 0), own["failed"])
+        blame = np.where(critical > 0, own["critical_and_down"], own["failed"])
         return ~self._arrays.up * blame / np.where(critical > 0, critical, np.maximum(failed, 1))
 
     def weights(self) -> Weights:
@@ -146,10 +144,10 @@ class _Weighing:
             "downtime": lambda: 1.0 * down,
             "downtime with no component down": lambda: 1.0 * (down & (self._to_blame[1] == 0)),
         }
-        makers |= {f"{kind} of {u.name}": partial(self._amount, u, kind) for u in self._units for kind in _KINDS}
+        makers |= {f"{kind} of {u.name}": partial(self._amount, u, kind) for u in self._units for kind in KINDS}
         result, causes = self._solve(makers)
         whole, unexplained = (self._mean(result, name) for name in list(makers)[:2])
-        units = {u.name: {kind: self._mean(result, f"{kind} of {u.name}") for kind in _KINDS} for u in self._units}
+        units = {u.name: {kind: self._mean(result, f"{kind} of {u.name}") for kind in KINDS} for u in self._units}
         outages = {cause: self._mean(result, f"outages by {cause}") for cause in causes}
         return Weights(whole, units, outages, unexplained, tuple(dict.fromkeys(result.solvers.values())))
 
