@@ -240,7 +240,8 @@ class Result:
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or hasattr(Result, name):
-            raise AttributeError(name)
+            # Python also comes here when a property raises AttributeError; this shows the real one.
+            return object.__getattribute__(self, name)
         measures = self._leading().open()
         solution = measures.solution
         if name in solution.extras:

@@ -9,7 +9,7 @@ from typing import Any
 from statespace.errors import ModelError, NotApplicableError, StateSpaceError, ToleranceError, TooLargeError, listing
 from statespace.solvers.measures import CURVE_MEASURES, LONG_RUN_MEASURES, check_measure, read_times
 from statespace.solvers.result import Result
-from statespace.table import Table, plain
+from statespace.table import Figure, Table, plain
 
 __all__ = ["as_dict", "as_table", "gather", "rounded"]
 
@@ -71,28 +71,13 @@ def as_dict(result: Result, measures: Sequence[str] | None, at: Any) -> dict[str
     )
 
 
-class _Rounded(float):
-    """A number that prints only the digits that its error leaves meaningful, and one more."""
-
-    digits: int
-
-    def __format__(self, _: str) -> str:
-        return format(float(self), f".{self.digits}g")
-
-
-def _with_digits(value: float, digits: int) -> float:
-    number = _Rounded(value)
-    number.digits = digits
-    return number
-
-
 def rounded(value: float | None, error: float | None) -> tuple[Any, Any]:
     """A value and its error as a table's cells: unchanged, but printed with the digits that count."""
     if value is None or error is None:
         return "undefined", None
     known = math.ceil(math.log10(abs(value) / error)) + 1 if error and value and math.isfinite(value / error) else 10
     nines = math.floor(-math.log10(1 - value)) if 0.9 < value < 1 else 0
-    return _with_digits(value, max(2, min(known, max(10, nines + 3), 16))), _with_digits(error, 2)
+    return Figure(value, max(2, min(known, max(10, nines + 3), 16))), Figure(error, 2)
 
 
 def as_table(result: Result, measures: Sequence[str] | None, at: Any) -> Table:

@@ -11,14 +11,25 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from statespace.errors import ModelError, unknown
 from statespace.files import write_text
 
-__all__ = ["Table", "cell_text", "plain", "printable", "spreadsheet_text"]
+__all__ = ["Figure", "Table", "cell_text", "plain", "printable", "spreadsheet_text"]
+
+
+class Figure(float):
+    """A number that tables print with only so many `digits`."""
+
+    digits: int
+
+    def __new__(cls, value: float, digits: int = 10) -> Self:
+        figure = super().__new__(cls, value)
+        figure.digits = digits
+        return figure
 
 
 def plain(value: Any) -> Any:
@@ -49,7 +60,7 @@ def cell_text(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.10g}"
+        return f"{value:.{getattr(value, 'digits', 10)}g}"
     return "" if value is None else printable(str(value))
 
 
