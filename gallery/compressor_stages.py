@@ -36,7 +36,7 @@ def main(folder: Path = Path()) -> None:
     with figure(folder / "compressor-stages.png", columns=2) as panels:
         for ax, model in zip(panels, (compressor.with_clocks("restart"), compressor), strict=True):
             slopes = sensitivity(model, measures="unavailability")
-            slopes.plot(ax).set_title(f"clocks: {model.clocks}")
+            slopes.plot(ax).set(title=f"clocks: {model.clocks}", xlim=(-0.7, 0.7))
             elasticity = slopes.elasticities()
             for row in importance(model):
                 name = row["component"]
