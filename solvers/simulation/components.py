@@ -45,6 +45,20 @@ class Chain:
             return []
         return [np.flatnonzero(classes == number) for number in range(classes.max() + 1)]
 
+    def outages(self) -> Iterator[tuple[float, float]]:
+        """For each down value, how often it is entered in the long run, and its share of the time."""
+        sources, targets, rates = self._edges(timed=True)
+        size = len(self.down)
+        leaving = np.bincount(sources, rates, size)
+        visits = first = (np.arange(size) == self.initial).astype(np.float64)
+        for _ in range(min(size, 50)):
+            visits = np.maximum(
+                first, np.bincount(targets, visits[sources] * rates / leaving[sources], size) * (1 - first)
+            )
+        times = np.divide(visits, leaving, out=np.zeros(size), where=leaving > 0)
+        for value in np.flatnonzero(self.down & (times > 0)).tolist():
+            yield visits[value] / times.sum(), times[value] / times.sum()
+
     def chances(self, window: float) -> Vector:
         """From each value, about how likely it is to go down within `window`."""
         sources, targets, rates = self._edges(timed=True)

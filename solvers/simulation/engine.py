@@ -78,7 +78,7 @@ class Engine:
 
     def columns(self, detail: int) -> int:
         """The number of columns with this detail."""
-        more = {records.NO_DETAIL: 0, records.AGE_BY_CLOCK: 2 * len(self.clocks)}
+        more = {records.NO_DETAIL: 0, records.AGE_BY_CLOCK: 3 * len(self.clocks)}
         return self.first_detail_column + more.get(detail, self.cells)
 
     def reward_column(self, name: str) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -53,6 +54,19 @@ class FormOutline(Outline):
 
     def _is_up(self, values: Mapping[str, int]) -> bool:
         return bool(Evaluator(lambda name: values.get(name, self._initial[name]))(self._form.up))
+
+    @cached_property
+    def _outages(self) -> list[tuple[float, float]]:
+        """The frequency and the share of time of each outage that a single component brings about."""
+        return [
+            (frequency, share)
+            for name, chain in self._chains.items()
+            if self._is_up({}) and not self._is_up({name: int(np.argmax(chain.down))})
+            for frequency, share in chain.outages()
+        ]
+
+    def rarest_outage(self, share: float) -> float:
+        return min((frequency for frequency, own in self._outages if own > share), default=math.inf)
 
     def never_in_long_run(self, quantity: Quantity) -> bool:
         form = self._form

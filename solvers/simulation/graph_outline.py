@@ -15,7 +15,7 @@ from statespace.solvers.simulation.engine import Engine
 from statespace.solvers.simulation.graph_engine import graph_engine
 from statespace.solvers.simulation.kernel.clocks import TIE
 from statespace.solvers.simulation.outline import Outline, compressed, settling_time
-from statespace.vectors import Flags, Indices
+from statespace.vectors import Flags, Indices, Vector
 
 __all__ = ["GraphOutline"]
 
@@ -90,12 +90,29 @@ class GraphOutline(Outline):
         starts = self.arrays.starts if self._counts_start and quantity.kind == "reward" else ()
         return sum(s.probability.value * s.rewards[quantity.name].value for s in starts if quantity.name in s.rewards)
 
+    @cached_property
+    def _earliest(self) -> Vector:
+        """For each edge, a time before which it cannot fire: its clock must first have run for its least life."""
+        arrays, moves = self.arrays, self.arrays.moves
+        if not self._bounds[:, 0].any():
+            return np.zeros(len(arrays.targets))
+        clocks = np.array([move.clock for move in moves])[arrays.move_numbers]
+        fastest = np.zeros(len(arrays.clocks))
+        np.maximum.at(fastest, [move.clock for move in moves], [move.speed.value for move in moves])
+        least = self._bounds[arrays.move_numbers, 0] / fastest[clocks]
+        entered, earlier = np.full(arrays.size, np.inf), np.zeros(0)
+        entered[self._starts] = 0.0
+        while not np.array_equal(entered, earlier):
+            earlier, began, there = entered.copy(), np.full(len(fastest), np.inf), entered[arrays.sources]
+            np.minimum.at(began, clocks, there)
+            fires = there + least if arrays.heading.clocks == "restart" else np.maximum(there, began[clocks] + least)
+            np.minimum.at(entered, arrays.targets, fires)
+        return np.asarray(fires)
+
     def never_by(self, quantity: Quantity, time: float, *, before_failure: bool = False) -> bool:
-        arrays = self.arrays
-        fastest = max((move.speed.value for move in arrays.moves if move.law.ages), default=1.0)
-        usable = (self._bounds[:, 0] <= time * fastest * (1 + 2 * TIE))[arrays.move_numbers] & (time > 0)
+        usable = (self._earliest <= time * (1 + 2 * TIE)) & (time > 0)
         if before_failure:
-            usable &= arrays.up[arrays.sources]
+            usable &= self.arrays.up[self.arrays.sources]
         return not self._accrues(quantity, self._reached(self._starts, usable), usable)
 
     def never_in_long_run(self, quantity: Quantity) -> bool:

@@ -70,8 +70,11 @@ class Learner:
             self.outage = down / failures if failures else np.inf
             self.best = self.method([self.horizon])
             ranks, earlier = self.best.guide.cells["rank"][0], ranks
-            often = survey.visits["count"] >= _ENOUGH_VISITS
-            has_arrived = failures > 0 or pilot >= 4
+            often = survey.visits["count"] >= (_ENOUGH_VISITS if self._machine.has_graph else 0)
+            often &= self._counts > 0
+            # Without a graph, a cell that has had only a few visits still has a guess for its importance.
+            is_guessing = not self._machine.has_graph and np.any(self._counts[often] < _ENOUGH_VISITS)
+            has_arrived = (failures > 0 and not is_guessing) or pilot >= 6
             if earlier is not None and has_arrived and np.all(np.abs(ranks - earlier)[often] <= 1):
                 break
         # Long runs of a large model would split far more than any tolerance calls for.

@@ -34,6 +34,8 @@ _SHARES = (1 / 16, 3 / 16, 3 / 8, 3 / 8)
 _COMPARED = (((1,), COUNTED), ((2,), (3,)))
 _SETTLING_TIMES, _CLOCK_AGES = 64, 40
 _LEAST_RUNS_FOR_ENDINGS = 4096
+_LEAST_OUTAGES = 30
+_UNSEEN = "A rare, long outage had not been met often enough, so the truth may lie above this interval. "
 _UNSETTLED = "The system had not yet forgotten its start, so the long run may lie outside this interval. "
 
 
@@ -66,7 +68,7 @@ class LongRuns:
         """The horizon of a sample's plan."""
         return sample.plan.lengths[0] / _SHARES[0]
 
-    def first_sample(self, budget: Budget) -> Sample:
+    def first_sample(self, budget: Budget, *, every_clock_counts: bool = True) -> Sample:
         """Plain runs of the shortest horizon that outlasts the start."""
         horizon = _octave(_SETTLING_TIMES * (self.study.outline.settling_time or 1.0))
         while True:
@@ -76,8 +78,7 @@ class LongRuns:
                 scout.grow(allowed=budget.limit // 4)
             except OutOfBudgetError:
                 raise _unsettled(budget, horizon) from None
-            counts, ages = scout.totals[:, -1, self.engine.first_detail_column :].sum(axis=0).reshape(-1, 2).T
-            oldest = np.max(ages / np.maximum(counts, 1), initial=0)
+            oldest = self._oldest_clock(scout, every_clock_counts)
             if horizon >= _CLOCK_AGES * oldest or horizon >= 2.0**900:
                 break
             horizon = _octave(min(_CLOCK_AGES * oldest, 8 * horizon))
@@ -87,6 +88,19 @@ class LongRuns:
             return self.study.pilot(self.study.sample(scout.method, self.plan(horizon, batches), budget))
         except OutOfBudgetError:
             raise _unsettled(budget, horizon) from None
+
+    def _oldest_clock(self, scout: Sample, every_clock_counts: bool) -> float:
+        """The longest that any clock has gone without a restart, on average, at the end of a run.
+
+        A spare that almost never runs takes almost for ever to reach its long-run age. That cannot
+        matter to the time down if it runs for a negligible part of that time.
+        """
+        totals, negligible = scout.totals.sum(axis=0), self.study.tolerance / 10
+        counts, times, ages = totals[-1, self.engine.first_detail_column :].reshape(-1, 3).T
+        up, down, failures = totals[:, :3].sum(axis=0)
+        if not every_clock_counts and failures * negligible >= 1:
+            times = times * (ages > negligible * times * min(up, down) / (up + down))
+        return float(np.max(times / np.maximum(counts, 1), initial=0))
 
     def chosen_sample(self, plain: Sample, goal: Goal, quantity: Quantity) -> Sample:
         """The plain sample, or one that splits towards what is rare."""
@@ -118,14 +132,15 @@ class LongRuns:
             horizon = self.horizon(sample)
             goal = goal_for(COUNTED, horizon)
             verdict = sample.judge(goal, study.tolerance)
-            need = max(verdict.need, several * _LEAST_RUNS_FOR_ENDINGS / sample.count)
+            for_outages = self._need_for_outages(sample)
+            need = max(verdict.need, several * _LEAST_RUNS_FOR_ENDINGS / sample.count, for_outages)
             may_lengthen = may_lengthen and not earlier_need / 2 < need * sample.runs < math.inf
             unsettled = self._is_transient(sample) or (
                 need < 4 and (self._drifts(sample, goal_for, horizon, verdict) or not is_uniform(sample))
             )
             if need <= 1 and not unsettled:
                 return verdict
-            cause, earlier_need = _UNSETTLED * unsettled, math.inf
+            cause, earlier_need = _UNSETTLED * unsettled + _UNSEEN * (for_outages > 1), math.inf
             try:
                 if sample.is_hopeless(verdict) or horizon > 2.0**900:
                     raise OutOfBudgetError
@@ -142,6 +157,15 @@ class LongRuns:
                     sample.grow(need)
             except OutOfBudgetError:
                 raise sample.shortfall(goal, study.tolerance, cause) from None
+
+    def _need_for_outages(self, sample: Sample) -> float:
+        """How many times the runs so far it takes to meet every kind of outage that matters."""
+        horizon, guide = self.horizon(sample), sample.method.guide
+        down = rates(sample.means, COUNTED, horizon)[records.DOWN_TIME]
+        if self.ends_at_failure or down == 0:
+            return 0.0
+        time = sample.count * horizon * 2.0 ** (guide.cells["rank"].max() if guide.splits else 0)
+        return float(_LEAST_OUTAGES / (time * self.study.outline.rarest_outage(down * self.study.tolerance / 3)))
 
     def _is_transient(self, sample: Sample) -> bool:
         """Whether runs were still outside their closed class when counting began."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import math
 from functools import cached_property
 from typing import Any
 
@@ -66,6 +67,10 @@ class Outline:
     def earned_at_start(self, quantity: Quantity) -> float:
         """What the engine's runs leave out of a reward's totals."""
         return 0.0
+
+    def rarest_outage(self, share: float) -> float:
+        """The least frequency of any outage that takes this share of the time and that splitting cannot single out."""
+        return math.inf
 
     def never_by(self, quantity: Quantity, time: float, *, before_failure: bool = False) -> bool:
         """Whether it is sure that none of the quantity accrues by `time`."""

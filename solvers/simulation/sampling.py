@@ -176,7 +176,7 @@ class Sample:
             estimate, bound = math.inf, time / _RULE_OF_THREE
             known = f"the mean time between failures is above {bound:.2g}"
         else:
-            estimate, known = 0.0, f"{name} is below {bound:.2g}" if math.isfinite(bound) else "nothing bounds it"
+            estimate, known = 0.0, f"it is below {bound:.2g}" if math.isfinite(bound) else "it is 0 in most runs"
         seen = "nothing that adds to" if name.startswith(("reward", "avail", "reliab", "the up")) else "no failure for"
         return ToleranceError(
             f"simulation saw {seen} {name} in {spent}, over a time of {time:.2g}: with 95% confidence {known}. "

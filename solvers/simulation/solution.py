@@ -46,7 +46,7 @@ class Simulated(Solution):
     def _average(self, name: str, quantity: Quantity, goal_for: Callable[[Window, float], Goal]) -> Verdict:
         runs = self._long_runs
         with self._study.budget(name) as budget:
-            plain = runs.first_sample(budget)
+            plain = runs.first_sample(budget, every_clock_counts=quantity.kind == "reward")
             return runs.refined(runs.chosen_sample(plain, goal_for(COUNTED, runs.horizon(plain)), quantity), goal_for)
 
     @cached_property

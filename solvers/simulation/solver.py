@@ -85,7 +85,7 @@ class Simulation(Solver):
         runner = Runner(int(self.seed), int(self.cores or available_cores()))
         max_events = None if self.max_events is None else int(self.max_events)
         solution = Simulated(graph, outline, runner, self.tolerance, max_events)
-        solution.notes.append(f"Errors are 95% half-widths, from seed {int(self.seed)}.")
+        solution.notes.append(f"The simulation used the seed {int(self.seed)}.")
         return solution
 
 

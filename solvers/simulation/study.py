@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from statespace.progress import progress
 from statespace.solvers.contract import Quantity
 from statespace.solvers.simulation.engine import Engine
@@ -19,6 +21,7 @@ __all__ = ["RARE", "Study"]
 
 RARE = 0.03
 """A chance below this is worth trying to split for."""
+_EXACT = 1e-9
 _PILOT_WORK = 1_000_000
 
 
@@ -63,23 +66,20 @@ class Study:
     def better(self, plain: Sample, goal: Goal, splitting: Callable[[], Sample], *, is_rare: bool) -> Sample:
         """The plain sample, or one that splits.
 
-        Plain runs can miss a rare way of failing that lasts long, so splitting wins a near tie.
+        Plain runs can miss a rare way of failing that lasts long, and then look cheap. So where
+        something is rare they are a last resort, and only if they agree with the runs that split.
         """
-        verdict = plain.judge(goal, self.tolerance)
+        verdict, left = plain.judge(goal, self.tolerance), plain.budget.left
         cost = verdict.need * plain.cost if verdict.is_reliable else math.inf
-        is_cheap_to_try = is_rare and plain.method.engine.machine.has_graph
-        if (
-            verdict.need == 0
-            or (cost < plain.budget.left / 100 and not is_cheap_to_try)
-            or (cost < 8 * plain.cost and not is_cheap_to_try)
-        ):
+        if verdict.need < _EXACT or (not is_rare and cost < max(left / 100, 8 * plain.cost)):
             return plain
         with suppress(OutOfBudgetError):
-            split = self.pilot(splitting(), plain.budget.left // 2)
-            need = split.judge(goal, self.tolerance).need
-            if (need * split.cost <= 2 * cost and (is_rare or math.isfinite(need))) or (
-                is_rare and self.outline.has_several_endings
-            ):
+            split = self.pilot(splitting(), left // 2)
+            other = split.judge(goal, self.tolerance)
+            with np.errstate(invalid="ignore"):
+                differ = np.any(np.abs(other.value - verdict.value) > 1.5 * np.hypot(other.error, verdict.error))
+            allowed = max(2 * cost, left / 4) if is_rare else cost
+            if differ or other.need * split.cost < allowed or (is_rare and math.isinf(cost)):
                 self.note("Trials were split on the way to rare states, and weighted to match.")
                 return split
         return plain

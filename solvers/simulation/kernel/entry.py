@@ -112,20 +112,18 @@ def _step(machine: Machine, guide: Guide, task: Task, survey: Survey, world: Wor
         _end_segment(task, world, trial, totals)
         if not trial.alive:
             return
-    weight, level = trial.mass / trial.level, trial.level
-    if guide.splits:
-        level = splitting.level_of(machine.laws, guide, task.segments[trial.segment], world, trial)
-    # Of a rise, the real firing answers for the part that stays with it, and proposals for the rest.
-    stays = min(trial.level / level, 1.0) if covered else 1.0
+    # Where proposals stand in for a firing, they alone count it and make its copies.
+    share = trial.likelihood if proposed == covered else 0.0
     if winner >= 0:
-        share = trial.likelihood * (1 - stays) if proposed else stays
-        tallies.tally_transition(world, trial, totals, was_up and not trial.up, weight * share)
-        if survey.is_on and not machine.has_graph and proposed == covered:
-            survey.flux[source, trial.cell] += weight * trial.likelihood
+        weight = share * trial.mass / trial.level
+        tallies.tally_transition(world, trial, totals, was_up and not trial.up, weight)
+        if survey.is_on and not machine.has_graph:
+            survey.flux[source, trial.cell] += weight
     if task.ends_at_failure and not trial.up:
         trial.alive = False
     elif guide.splits:
-        splitting.change_level(world, trial, level, trial.likelihood if proposed == covered else 0.0)
+        level = splitting.level_of(machine.laws, guide, task.segments[trial.segment], world, trial)
+        splitting.change_level(world, trial, level, share)
 
 
 @inner

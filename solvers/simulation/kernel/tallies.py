@@ -51,13 +51,14 @@ def tally_instant(task: Task, world: World, trial: Any, totals: Any) -> None:
 
 @inlined
 def tally_ages(world: World, trial: Any, totals: Any) -> None:
-    """Count each ageing clock that exists, and the time for which it has gone without a restart."""
+    """Count each ageing clock that exists, the time since its last restart, and its age."""
     for number in range(trial.first, trial.last):
         row = world.rows[number]
         if row.law != records.EXPONENTIAL:
-            column = FIRST_REWARD + len(world.earned) + 2 * row.clock
+            column = FIRST_REWARD + len(world.earned) + 3 * row.clock
             totals[trial.report, column] += 1
             totals[trial.report, column + 1] += trial.now - world.clocks[row.clock].born
+            totals[trial.report, column + 2] += world.clocks[row.clock].age
 
 
 @inlined
