@@ -53,6 +53,9 @@ def plot_availability(
     curve = _curve(result, "availability", times, ax, unavailability_curve)
     ax = _axes(ax)
     flipped, colour = _plot(result, curve, "availability", ax, label, complement)
+    if flipped and result.test_intervals:
+        ax.update_datalim([(curve.times[0], 1.3 * np.nanmax(curve.values))])  # room for the legend above the peaks
+        ax.autoscale_view()
     if (limit := long_run(result, "unavailability")) is not None:
         value, error = (limit if flipped else 1 - limit), result.error("unavailability")
         name = "long-run mean" if result.test_intervals else "long run"

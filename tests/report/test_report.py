@@ -133,7 +133,7 @@ def test_a_wrong_answer_is_flagged_at_the_top_and_missing_measures_say_why(repor
     assert "Do not rely on the answer" in found["answer"]
     assert "the unavailability by mistaken and by ctmc" in found["check"]
     assert "mistaken cannot give mttf" in found["answer"]
-    assert "by expm" in found["curves"]
+    assert "Solver: expm" in found["curves"]
 
 
 def test_a_graph_without_a_start_keeps_its_long_run(reported):
@@ -155,9 +155,9 @@ def test_a_warning_reaches_the_reader_and_the_caller(reported):
 
 
 def test_a_huge_model_gets_its_report(reported):
-    pairs = [parallel(unit(f"a{i}", 9, 1), unit(f"b{i}", 9, 1)) for i in range(20)]
-    found = reported(System(series(*pairs)))
-    assert found["answer"].startswith(f"Availability {100 * 0.99**20:.2f} %")
+    pairs = [parallel(unit(f"a{i}", 9, 1), unit(f"b{i}", 9, 1)) for i in range(9)]
+    found = reported(System(series(*pairs)), max_states=500)
+    assert found["answer"].startswith(f"Availability {100 * 0.99**9:.2f} %")
     assert "not given" not in found["answer"]
     assert "nearest states" in found["state-diagram"]
     assert "without building its whole state graph" in found["downtime"]
@@ -181,3 +181,11 @@ def test_faulty_requests_leave_the_old_file(tmp_path):
     with pytest.raises(ModelError, match="cannot write"):
         write_report(model, tmp_path / "absent" / "report.html")
     assert [each.read_text(encoding="utf-8") for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_counted_copies_are_taken_together_and_an_event_has_only_outages(reported):
+    text = reported(load(CASES / "proof-test.yaml"))["downtime"]
+    own, common = re.search(
+        r"channel \(all 2\) 100.0 % ([\d.]+) % 9.05 event: common_cause ([\d.]+) % A", text
+    ).groups()
+    assert float(own) + float(common) == pytest.approx(100, abs=0.1)

@@ -70,7 +70,7 @@ def cross_check(subject: Any, result: Result, *, settings: Mapping[str, Any]) ->
             max_states=settings["max_states"],
         )
         others = [_Value(row["solver"], row["measure"], row["value"], row["error"]) for row in comparison]
-        refusals = comparison.refusals
+        refusals = _grouped(comparison.refusals)
     cells: dict[str, dict[str, str]] = {}
     for each in (*own, *others):
         cells.setdefault(each.solver, {})[each.measure] = each.text
@@ -78,6 +78,14 @@ def cross_check(subject: Any, result: Result, *, settings: Mapping[str, Any]) ->
     notes = ["The error of simulation is a 95 % half-width, and it may differ by twice that."] * ("simulation" in cells)
     notes += ["The model is large, so only simulation is tried as a second opinion."] * (not small)
     return CrossCheck(*_verdict(own, others), Table(("solver", *_MEASURES.values()), rows, notes=notes), refusals)
+
+
+def _grouped(refusals: Mapping[str, str]) -> dict[str, str]:
+    """Each cause once, under the solvers that give it."""
+    solvers: dict[str, list[str]] = {}
+    for name, refusal in refusals.items():
+        solvers.setdefault(refusal.removeprefix(f"{name} does not apply: "), []).append(name)
+    return {", ".join(names): cause for cause, names in solvers.items()}
 
 
 def _own_values(result: Result) -> list[_Value]:

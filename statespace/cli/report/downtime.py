@@ -22,16 +22,16 @@ _NEVER_DOWN = "in the long run the system is never down."
 
 @dataclass(frozen=True)
 class Share:
-    """A row with a bar: a share from 0 to 1, and further cells."""
+    """A row with a bar: a share from 0 to 1 if it has one, and further cells."""
 
     name: str
-    share: float
+    share: float | None
     cells: Sequence[str]
 
     @property
     def share_text(self) -> str:
         """The share as a percentage."""
-        return _percent(self.share)
+        return "" if self.share is None else _percent(self.share)
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,14 @@ def by_component(model: Any, result: Result, *, solver: Solver | str | None, set
     if result.unavailability == 0:
         raise NotApplicableError(_NEVER_DOWN)
     ranking = importance(model, solver=solver, tolerance=settings["tolerance"], seed=settings["seed"])
-    held = []
+    held, events = [], []
     for row in ranking:
-        copies = row["copies"] or 1
+        copies, outages = row["copies"] or 1, row["outage_share"] or 0.0
         name = row["component"] + f" (all {copies})" * (copies > 1)
-        held.append((name, *(copies * (row[share] or 0.0) for share in ("downtime_share", "outage_share"))))
+        if row["downtime_share"] is None:
+            events.append((name, outages))
+        else:
+            held.append((name, copies * row["downtime_share"], copies * outages))
     held.sort(key=lambda row: row[1:], reverse=True)
     if len(held) > _MOST_COMPONENTS + 1:
         held, rest = held[:_MOST_COMPONENTS], held[_MOST_COMPONENTS:]
@@ -88,6 +91,7 @@ def by_component(model: Any, result: Result, *, solver: Solver | str | None, set
         Share(name, downtime, [_percent(outages), *(amount(downtime * hours, digits=3) for hours in yearly)])
         for name, downtime, outages in held
     ]
+    rows += [Share(f"event: {name}", None, [_percent(outages), *[""] * len(yearly)]) for name, outages in events]
     notes = [
         "A moment of downtime is shared evenly by the components that could end it alone or, if none could, "
         "by all that are down. An outage belongs to the component or the event that began it."

@@ -156,9 +156,7 @@ def _parts(
             "states": part("states", partial(state_picture, subject, result)),
             "curves": {
                 "Availability, A(t)": solved("A(t)", partial(curve_plot, "availability", subject, settings=settings)),
-                "Reliability, R(t): the chance of no outage yet": solved(
-                    "R(t)", partial(curve_plot, "reliability", subject, settings=settings)
-                ),
+                "Reliability, R(t)": solved("R(t)", partial(curve_plot, "reliability", subject, settings=settings)),
             },
             "downtime": {title: solved("downtime", make) for title, make in sources.items()},
             "check": solved("cross-check", partial(cross_check, subject, settings=settings)),

@@ -12,6 +12,7 @@ from typing import Any
 from statespace.drawing import plot_availability, plot_reliability
 from statespace.drawing.excerpt import exits
 from statespace.drawing.scene import Scene, set_scene
+from statespace.drawing.state_labels import state_labels
 from statespace.drawing.states import describe_move, state_diagram
 from statespace.drawing.style import shortened
 from statespace.errors import NotApplicableError, StateSpaceError, ToleranceError, TooLargeError
@@ -24,9 +25,11 @@ __all__ = ["Plot", "StatePicture", "curve_plot", "state_picture"]
 _MOST_DRAWN = 60
 # Of a graph that has to be cut anyway, fewer states make a picture that can be read.
 _DRAWN_OF_MANY = 30
-_MOST_LISTED = 12
+_MOST_LISTED = 10
+_LONGEST_NAME = 60
 _COSTLY = ("phase-type", "simulation")
 _PLOT_TOLERANCE = 0.05
+_MEANINGS = {"availability": "A(t) is the chance of being up", "reliability": "R(t) is the chance of no outage yet"}
 
 
 @dataclass(frozen=True)
@@ -54,23 +57,31 @@ def state_picture(subject: Any, result: Result | None) -> StatePicture:
 def _details(scene: Scene, state: int) -> dict[str, Any]:
     arrays = scene.excerpt.arrays
     leaving = exits(arrays, state)
+    listed = leaving[:_MOST_LISTED]
+    names = _names(scene, [state, *(target for target, _ in listed)])
     return {
-        "name": shortened(str(arrays.states[state]), 240),
+        "name": names[state],
         "condition": scene.excerpt.conditions[state],
         "probability": scene.probabilities.get(state),
-        "transitions": [_transition(scene, target, move) for target, move in leaving[:_MOST_LISTED]],
-        "more": max(0, len(leaving) - _MOST_LISTED),
+        "transitions": [
+            {
+                "event": shortened(describe_move(arrays, move), 80),
+                "law": shortened(_law(move), 120),
+                "to": f"#{target + 1} " * scene.shows_numbers + names[target],
+            }
+            for target, move in listed
+        ],
+        "more": len(leaving) - len(listed),
     }
 
 
-def _transition(scene: Scene, target: int, move: Move) -> dict[str, str]:
+def _names(scene: Scene, states: list[int]) -> dict[int, str]:
+    """The states' full names or, if one is long, their labels in the diagram."""
     arrays = scene.excerpt.arrays
-    name = shortened(str(arrays.states[target]), 60)
-    return {
-        "event": shortened(describe_move(arrays, move), 80),
-        "law": shortened(_law(move), 120),
-        "to": f"#{target + 1} {name}" if scene.shows_numbers else name,
-    }
+    names = {state: str(arrays.states[state]) for state in states}
+    if len(arrays.states.readings) > 1 and max(map(len, names.values())) > _LONGEST_NAME:
+        names = {state: ", ".join(lines) for state, lines in state_labels(arrays, states)[0].items()}
+    return {state: shortened(name, 200) for state, name in names.items()}
 
 
 def _law(move: Move) -> str:
@@ -107,7 +118,7 @@ def _plotted(plot: Callable[..., Any], measure: str, result: Result) -> Plot:
     image = _image(plot, result)
     solver = result.solvers[f"un{measure}_at"]
     band = " A shaded band is the 95 % interval." if solver == "simulation" else ""
-    return Plot(image, f"From the initial state, by {solver}.{band}")
+    return Plot(image, f"{_MEANINGS[measure]}, from the initial state. Solver: {solver}.{band}")
 
 
 def _image(plot: Callable[..., Any], result: Result) -> str:
