@@ -67,6 +67,8 @@ class Batch:
         small = arrays.size <= _MOST_STATES and tolerance >= 8 * rounding(arrays.size)
         if not (small and arrays.is_exponential and all(output.time is None for output in outputs)):
             return None
+        if any(not move.law.whole_parameters.isdisjoint(names) for move in arrays.moves):
+            return None
         batch = cls(prepare(StateGraph(arrays)).graph.arrays, names, outputs)
         return batch if batch._classes.max() == 0 else None
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -115,24 +115,21 @@ class Evaluation:
             sizes = np.cumsum([each.arrays.size for each in graphs[:_MOST_GRAPHS]])
             self._graphs[:] = graphs[: max(1, int(np.sum(sizes <= _MOST_STATES)))]
 
-    def outcomes(self, points: Sequence[Point]) -> list[Outcome]:
-        """The outcome at each point."""
-        found: dict[int, Outcome] = {}
+    def outcomes(self, points: Sequence[Point]) -> Iterator[Outcome]:
+        """The outcome at each point, in their order."""
+        ahead: dict[int, Outcome] = {}
         tried: set[_Explored] = set()
         for place, point in enumerate(points):
-            if place in found:
-                continue
             try:
-                explored, result = self._graph_or_result(point)
+                explored, result = (None, None) if place in ahead else self._graph_or_result(point)
                 if explored is not None and explored not in tried:
                     tried.add(explored)
-                    alike = [n for n in range(place, len(points)) if n not in found and list(points[n]) == list(point)]
-                    found |= self._in_batch(explored, {n: points[n] for n in alike})
-                if place not in found:
-                    found[place] = self.read(result or self._revalued(explored, point))
+                    alike = [n for n in range(place, len(points)) if n not in ahead and list(points[n]) == list(point)]
+                    ahead |= self._in_batch(explored, {n: points[n] for n in alike})
+                outcome = ahead.pop(place) if place in ahead else self.read(result or self._revalued(explored, point))
             except StateSpaceError as error:
-                found[place] = Outcome.failure(len(self.outputs), error)
-        return [found[place] for place in range(len(points))]
+                outcome = Outcome.failure(len(self.outputs), error)
+            yield outcome
 
     def _graph_or_result(self, point: Point) -> tuple[_Explored | None, Result | None]:
         for explored in list(self._graphs):
@@ -178,7 +175,7 @@ class Evaluation:
     def read(self, result: Result) -> Outcome:
         """The outputs of a result. A curve's times are asked for together."""
         curves: dict[tuple[str, bool], list[Output]] = defaultdict(list)
-        for output in self.outputs:
+        for output in dict.fromkeys(self.outputs):
             curves[output.name, output.time is None].append(output)
         found: dict[Output, tuple[Any, Any]] = {}
         cause = ""

@@ -33,6 +33,7 @@ _CONTRACTION = 1e-3
 # The polish aims this far inside the constraints, so that the point that it ends on meets them.
 _INSIDE = 1e-9
 _FAR = 1e6
+_NEAR_A_BOUND = 0.05
 
 
 @dataclass(frozen=True)
@@ -107,11 +108,12 @@ class Search:
         sizes = [each.high - each.low + 1 if each.is_whole else math.inf for each in ranges]
         self.is_exhaustive = math.prod(sizes) <= _MOST_COMBINATIONS
         self.has_settled = self.is_exhaustive
+        self._answer: Trial | None = None
 
     @property
     def best(self) -> Trial:
-        """The best trial so far."""
-        return min(self.trials.values(), key=lambda trial: trial.rank)
+        """The best trial so far; in the end, the answer."""
+        return self._answer or min(self.trials.values(), key=lambda trial: trial.rank)
 
     def run(self, seed: int) -> None:
         """Search."""
@@ -131,12 +133,17 @@ class Search:
             )
             if not (has_stepped or _is_clearly_better(self.best, polished)):
                 break
-        # Even a gain within the error moves the best point, and the profiles must pass through it.
-        best = None
-        while best is not self.best and not self.best.cause:
-            best = self.best
-            for each in self.ranges:
-                self.profile(each)
+        self._answer = self._onto_bounds(self.best)
+
+    def _onto_bounds(self, best: Trial) -> Trial:
+        """A point that beats a bound close by only within the error gives way to that bound."""
+        answer = best
+        for each in self.ranges if best.is_feasible else ():
+            place = each.place(best.point[each.name])
+            if min(place, 1 - place) < _NEAR_A_BOUND:
+                [trial] = self._try([{**answer.point, each.name: each.value(round(place))}.values()])
+                answer = trial if trial.is_feasible and trial.score <= best.score + best.error else answer
+        return answer
 
     def profile(self, along: Range) -> list[Trial]:
         """The trials along one parameter, through the best point."""

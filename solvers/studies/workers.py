@@ -33,7 +33,7 @@ def _task(evaluation: Evaluation, first: int, points: Sequence[Point]) -> tuple[
     """Solve some points in a worker, which keeps the graphs of its last study."""
     known = next((each for each in _resident if each.identity == evaluation.identity), evaluation)
     _resident[:] = [known]
-    return first, known.outcomes(points)
+    return first, list(known.outcomes(points))
 
 
 def _task_on_one_core(evaluation: Evaluation, first: int, points: Sequence[Point]) -> tuple[int, list[Outcome]]:
@@ -82,14 +82,14 @@ class Workers:
                 yield from self._in_processes(points, done, count)
                 return
             some, started = points[done : done + self._task_size], time.perf_counter()
-            outcomes = self.evaluation.outcomes(some)
+            for outcome in self.evaluation.outcomes(some):
+                self._simulates |= "simulation" in outcome.solvers
+                yield done, [outcome]
+                done += 1
             seconds = time.perf_counter() - started
             # The first point also loads the solver. Points that fail at once must not make the tasks leap in size.
             self._spent, self._calls = self._spent + seconds * bool(self._calls), self._calls + 1
             self._seconds_a_point = max(seconds / len(some), _TASK_SECONDS / (4 * len(some)))
-            self._simulates = any("simulation" in outcome.solvers for outcome in outcomes)
-            yield done, outcomes
-            done += len(some)
 
     def _processes_for(self, left: int) -> int:
         """How many processes to use. Simulation keeps all cores busy by itself."""
@@ -123,7 +123,7 @@ class Workers:
                 yield first, outcomes
         except BrokenExecutor:
             for first in sorted(waiting):
-                yield first, self.evaluation.outcomes(points[first : first + size])
+                yield first, list(self.evaluation.outcomes(points[first : first + size]))
         finally:
             with catch_warnings(action="ignore"):
                 results.close()

@@ -1,0 +1,125 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import pytest
+from reference import CASES, ROOT
+from study_models import case, single
+
+from statespace.cli import studies
+from statespace.cli.application import run
+from statespace.solvers import CTMC, optimize, sensitivity, sweep, uncertainty
+
+GRID = {"α1": "0.1:1:5", "α2": "0:1:3"}
+SCRIPT = """
+import os, sys
+from statespace.generators import load
+from statespace.solvers import CTMC, sweep
+from statespace.solvers.studies import workers
+
+class Slow(CTMC):
+    def solve(self, graph):
+        import time
+        time.sleep(0.03)
+        open(os.path.join(folder, str(os.getpid())), "w").close()
+        return super().solve(graph)
+
+print("started")
+model, folder = load(sys.argv[1]), sys.argv[2]
+quick = sweep(model, vary={"α1": "0.1:1:60"})
+assert "joblib" not in sys.modules
+workers._WORTH_PROCESSES = 0
+shared = sweep(model, vary={"α1": "0.1:1:60"}, solver=Slow())
+print(max(abs(a / b - 1) for a, b in zip(shared["availability"], quick["availability"])) < 1e-13)
+"""
+
+
+def all_studies(executor):
+    model = case("cold-standby")
+    return [
+        sweep(model, vary=GRID, executor=executor).to_dict(),
+        optimize(model, vary={"α1": (1, 4)}, integer="α1", maximize="mttf", executor=executor).to_dict(),
+        sensitivity(model, vary="α1", measures="availability_at", at=10, executor=executor).to_dict(),
+        uncertainty(model, error_factors={"α1": 2}, samples=16, executor=executor).to_dict(),
+    ]
+
+
+def test_threads_give_the_same_results():
+    with ThreadPoolExecutor(3) as executor:
+        assert all_studies(executor) == all_studies(None)
+
+
+def test_processes_give_the_same_results():
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as executor:
+        assert all_studies(executor) == all_studies(None)
+
+
+def test_a_task_that_breaks_fails_only_its_points():
+    class Faulty(CTMC):
+        def solve(self, graph):
+            1 / (graph.arrays.parameters["lam"].value - 2)
+            return super().solve(graph)
+
+    with ThreadPoolExecutor(1) as executor:
+        table = sweep(single(), vary={"lam": [1, 2, 3]}, solver=Faulty(), executor=executor)
+    assert ["ZeroDivisionError" in cause for cause in table["cause"]] == [False, True, False]
+
+
+def test_a_script_without_a_guard_runs_once_on_several_processes(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT, encoding="utf-8")
+    (marks := tmp_path / "marks").mkdir()
+    command = [sys.executable, tmp_path / "script.py", CASES / "cold-standby.yaml", marks]
+    settings = os.environ | {"STATESPACE_CORES": "2", "PYTHONPATH": str(ROOT)}
+    done = subprocess.run(command, env=settings, capture_output=True, text=True, timeout=120, check=False)
+    assert done.stdout.split() == ["started", "True"], done.stderr
+    assert len(list(marks.iterdir())) > 1
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    ) as started:
+        yield started
+
+
+def test_a_scheduler_gives_the_same_results(cluster, capsys):
+    command = ["sweep", str(CASES / "cold-standby.yaml"), "--json", *(f"--vary={k}={v}" for k, v in GRID.items())]
+    assert run([*command, "--scheduler", cluster.scheduler_address]) == 0
+    assert json.loads(capsys.readouterr().out) == sweep(case("cold-standby"), vary=GRID).to_dict()
+
+
+def test_a_cluster_that_loses_a_worker(cluster, tmp_path):
+    mark, tester = tmp_path / "lost", os.getpid()
+
+    class Fatal(CTMC):
+        def solve(self, graph):
+            if graph.arrays.parameters["lam"].value == 7 and os.getpid() != tester and not mark.exists():
+                mark.touch()
+                os._exit(1)
+            return super().solve(graph)
+
+    with cluster.get_client() as client:
+        table = sweep(single(), vary={"lam": range(1, 15)}, solver=Fatal(), executor=client)
+    assert mark.exists()
+    assert table.rows == sweep(single(), vary={"lam": range(1, 15)}, solver=Fatal()).rows
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch, capsys):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(studies, "_SECONDS_TO_CONNECT", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        assert run(["sweep", str(CASES / "cold-standby.yaml"), "--vary", "α1=1,2", "--scheduler", address]) == 2
+    assert "no Dask scheduler answers" in capsys.readouterr().err
