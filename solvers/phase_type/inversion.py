@@ -53,7 +53,7 @@ def ringing(layout: Layout, time: float, span: float, tolerance: float) -> float
     )[numbers]
     sharp = np.flatnonzero(costs.real < (_SHARP * costs.imag) ** 2)
     for edge in sharp[np.unique(numbers[sharp], return_index=True)[1]]:
-        best, before = np.full(arrays.size, complex(math.inf)), None
+        best, before = np.full((2, arrays.size), complex(math.inf))
         best[layout.targets[edge]] = costs[edge]
         while not np.array_equal(best, before):
             before = best.copy()

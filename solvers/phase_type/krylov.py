@@ -22,7 +22,7 @@ MOST_NUMBERS = 2e7
 """The complex numbers that the basis may hold."""
 
 _LEAST_STEPS, _MOST_STEPS = 30, 500
-_FIRST_GAIN = 1e-4
+_FIRST_GAIN, _PATIENCE = 1e-4, 3
 
 
 def _correction(mapped: Callable[[Any], Any], residual: Any, target: float, charge: Callable[[float], None]) -> Any:
@@ -70,21 +70,22 @@ def fixed_point(
 ) -> tuple[Any, float]:
     """z with ``z = linear(z) + constant``, and the size of its residual over ``scales(z)``.
 
-    It stops short of `accuracy` only where rounding keeps it from getting nearer. `charge` is told
+    It stops short of `accuracy` only where restarts no longer bring it nearer. `charge` is told
     of the work on the basis, and may end the search by raising.
     """
-    point, before = guess, math.inf
+    point, before, restarts = guess, math.inf, 0
     while True:
         image = linear(point) + constant
         scale = scales(np.maximum(np.abs(point), np.abs(image)))
         residual = (image - point) / scale
         size = float(np.linalg.norm(residual))
-        if not size > accuracy or before / 2 < size < 1e-6:
+        if not size > accuracy or (size > before / 2 and (size < 1e-6 or restarts > _PATIENCE)):
             return point, size
 
         def mapped(step: Any, scale: Vector = scale) -> Any:
             return linear(step * scale) / scale
 
         # Far from the solution the weights are poor, so they are renewed early.
-        target = _FIRST_GAIN if size > 1 and math.isinf(before) else accuracy / 2
+        target = _FIRST_GAIN if size > 1 and not restarts else accuracy / 2
         point, before = point + scale * _correction(mapped, residual, target, charge), size
+        restarts += 1

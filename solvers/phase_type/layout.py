@@ -129,7 +129,7 @@ class _Builder:
         arrays = self.arrays
         groups: dict[tuple[bytes, ...], tuple[Vector, Flags, Flags, list[Indices]]] = {}
         for clock, aged in carried_ages(arrays).items():
-            edges = np.flatnonzero((self.clocks == clock) & self.ageing)
+            edges: Indices = np.flatnonzero((self.clocks == clock) & self.ageing)
             if len(edges):
                 speeds = np.zeros(arrays.size)
                 speeds[arrays.sources[edges]] = self.paces[edges]
@@ -181,7 +181,7 @@ class _Builder:
         edges, width = np.flatnonzero(self.awake), max(1, int(self.counts.max()))
         outflows = np.zeros(self.arrays.size)
         np.add.at(outflows, self.arrays.sources, self.rates * (self.awake & (self.columns < 0)))
-        by_edge = (each[edges] for each in (self.columns, self.exits, self.rates, self.kept, self.brought))
+        by_edge: list[Any] = [each[edges] for each in (self.columns, self.exits, self.rates, self.kept, self.brought)]
         return Layout(self.arrays, self.races, self.axes[:, :width], self.speeds[:, :width], outflows, edges, *by_edge)
 
 

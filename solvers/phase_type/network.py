@@ -92,7 +92,7 @@ class Network:
         It is read from the chain in which every clock is exponential.
         """
         paces = np.concatenate((self.rates[: self.first_edges[1]], self.layout.paces[self.edges]))
-        outflows = np.bincount(self.sources, paces)
+        outflows = np.bincount(self.sources, paces).astype(np.float64)
         # Every state leads to the hub in a first passage, and none does in a closed class.
         first = int((self.targets > 0).all())
         shares, longest = np.eye(1, len(outflows), first)[0], 0.0

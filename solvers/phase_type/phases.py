@@ -1,9 +1,8 @@
 """A race as a few phases, in a ladder of ever better representations.
 
-The fine model of an age is projected on the few functions that matter most: the leading singular
-vectors of the transforms of the time left, as functions of the age. What results is a
-matrix-exponential law. It has a start vector, a generator and exit vectors as a phase-type law has,
-but its entries may have any sign, which is why it converges so much faster than stages in series.
+The fine model of an age is projected on its leading `modes`. What results is a matrix-exponential
+law. It has a start vector, a generator and exit vectors as a phase-type law has, but its entries may
+have any sign, which is why it converges so much faster than stages in series.
 
 A graded ladder keeps the young ages apart, in cells that double in width. It is for a chance of
 early firing so small that it must be right in relative terms.
@@ -19,6 +18,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag, schur
 
+from statespace.solvers.phase_type.modes import modes
 from statespace.solvers.phase_type.races import Cells, Race
 from statespace.vectors import Vector
 
@@ -28,13 +28,10 @@ RUNGS = 16
 
 _FINE_ORDER = 7
 _MOST_PHASES = 80
-_FREQUENCIES_A_DECADE = 10
-_RAY = 0.6 + 1j
-_KNEE, _FALL = 4.0, 1.5
-_FIRST, _STEP = 0.1, 4.0
-_LEAST_GROWTH = 1.15
-_JITTER, _ROUNDING = 2e-8, 1e-11
-_UPRIGHT, _EARLY = 0.005, 0.3
+_MOST_STAGES, _MOST_YOUNG_CELLS = 8, 20
+# Rung k has the modes whose importance is above _FIRST / _STEP**k, and always some more than the rung before.
+_FIRST, _STEP, _LEAST_GROWTH = 0.1, 4.0, 1.15
+_JITTER = 2e-8
 
 
 @dataclass(frozen=True)
@@ -56,23 +53,6 @@ def _triangular(phases: Phases, blocks: list[int]) -> Phases:
     return Phases(
         np.triu(back @ phases.matrix @ basis), phases.start @ basis, back @ phases.ones, phases.exits @ back.T
     )
-
-
-def _responses(cells: Cells, shifts: Any) -> Any:
-    """``inv(s - A) @ exit`` for each exit and each shift s, found one cell at a time from the oldest."""
-    inverses = np.linalg.inv(shifts[:, None, None] * np.eye(cells.ones.shape[1]) - cells.matrices[:, None])
-    responses = np.einsum("csmn,kcn->cksm", inverses, cells.exits)
-    onward = np.einsum("csmn,cn->csm", inverses, cells.outlets)
-    for cell in range(len(inverses) - 2, -1, -1):
-        responses[cell] += (responses[cell + 1] @ cells.inlets[cell + 1])[..., None] * onward[cell]
-    return responses.transpose(1, 2, 0, 3).reshape(len(cells.exits), len(shifts), -1)
-
-
-def _extended(basis: Vector, snapshots: Vector) -> tuple[Vector, Vector]:
-    """The orthonormal basis with the directions that the snapshots add, and the importance of each of those."""
-    _, importance, vectors = np.linalg.svd(snapshots - snapshots @ basis @ basis.T, full_matrices=False)
-    kept = importance > _ROUNDING
-    return np.linalg.qr(np.hstack((basis, vectors[kept].T)))[0], importance[kept]
 
 
 @dataclass(frozen=True)
@@ -98,49 +78,27 @@ class Ladder:
         limit = min(float(self.race.ages_at(0.3)) / 2, 4 / self.damping if self.damping else math.inf)
         if not self.graded or self._stages or limit < 4 * self.shortest:
             return np.zeros(1)
-        count = min(math.ceil(math.log2(limit / self.shortest)), 20)
+        count = min(math.ceil(math.log2(limit / self.shortest)), _MOST_YOUNG_CELLS)
         return self.race.with_corners(np.append(0.0, limit * 2.0 ** np.arange(1 - count, 1)))
 
     @cached_property
     def _stages(self) -> int:
         """The number of stages of a short Erlang law, which needs no approximation; otherwise 0."""
         form = self.race.laws[0].erlang_form if len(self.race.laws) == 1 else None
-        return form[0] if form and form[0] <= 8 else 0
+        return form[0] if form and form[0] <= _MOST_STAGES else 0
 
     @cached_property
     def _fine(self) -> Cells:
         bounds = self.race.mesh(self.young[-1], self.young[-1] / 10 or self.shortest / 300, self.damping)
         return self.race.cells(bounds, _FINE_ORDER, self.damping)
 
-    def _snapshots(self, constant: Vector) -> Vector:
-        """The transforms of the time left at a range of frequencies, each weighted by how much it is likely to matter."""
-        horizon = 1 / self.damping if self.damping else math.inf
-        life, tail = np.minimum(self.race.ages_at(np.array([1.0, 6.0])), horizon)
-        quickest = 2 / max(self.shortest, self.young[-1], life * 1e-6)
-        low, high = 0.2 / tail, max(300 / life, 3 * quickest)
-        frequencies = np.geomspace(low, high, math.ceil(_FREQUENCIES_A_DECADE * math.log10(high / low)))
-        slanted = _responses(self._fine, self.damping + _RAY * frequencies)
-        upright = _responses(self._fine, self.damping + 1j * frequencies)
-        sizes = np.maximum(np.linalg.norm(slanted, axis=-1), 1e-150)
-        # A rare exit counts in full, unless it is taken only at improbable ages.
-        shares = (np.abs(slanted[:, 0] @ constant) / sizes[:, 0] ** 2)[:, None, None]
-        fall = (1 + frequencies * life / _KNEE) ** -_FALL
-        # A high early hazard is felt during other clocks' short stays, though it takes up few ages.
-        early = np.abs(slanted[..., :_FINE_ORDER] @ self._fine.inlets[0]) / sizes * np.linalg.norm(self._fine.ones)
-        weights = np.maximum(fall, _EARLY * early / (1 + (frequencies / quickest) ** 2) * (frequencies * life > _KNEE))
-        responses = np.concatenate((slanted * weights[..., None] * shares, upright * _UPRIGHT * fall[:, None] * shares))
-        return np.concatenate((responses.real, responses.imag)).reshape(-1, len(constant))
-
     @cached_property
     def _modes(self) -> tuple[Vector, Vector]:
-        """An orthonormal basis that starts with the constant, and the importance of each further vector."""
-        constant = self._fine.ones.ravel() / np.linalg.norm(self._fine.ones)
-        snapshots = self._snapshots(constant)
-        basis, importance = _extended(constant[:, None], snapshots)
-        # Rounding hides what the lightest snapshots still lack, so they get a second turn at equal weight.
-        peaks = np.maximum(np.abs(snapshots).max(axis=1, keepdims=True), 1e-300)
-        basis, lesser = _extended(basis, snapshots / peaks)
-        return basis[:, : _MOST_PHASES + 1], np.append(importance, np.zeros(len(lesser)))[:_MOST_PHASES]
+        horizon = 1 / self.damping if self.damping else math.inf
+        life, tail = np.minimum(self.race.ages_at(np.array([1.0, 6.0])), horizon)
+        shortest = max(self.shortest, self.young[-1], life * 1e-6)
+        basis, importance = modes(self._fine, self.damping, shortest=shortest, life=life, tail=tail)
+        return basis[:, : _MOST_PHASES + 1], importance[:_MOST_PHASES]
 
     @cached_property
     def _old_sizes(self) -> list[int]:

@@ -17,21 +17,29 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
+from statespace.errors import NotApplicableError, listing
 from statespace.laws import Law
 from statespace.vectors import Flags, Vector
 
-__all__ = ["LAST_HAZARD", "TIE", "Cells", "Race"]
+__all__ = ["TIE", "Cells", "Race", "last_hazard"]
 
 TIE = 1e-12
 """Times that differ by less than this share are the same instant."""
 
-LAST_HAZARD = 60.0
-"""The cumulative hazard beyond which ages are not modelled."""
-
+_LAST_HAZARD = 60.0
 _HAZARD_MARKS = (1e-6, 1e-4, 3e-3, 0.03, 0.15, 0.4, 0.8, 1.4, 2.2, 3.3, 5.0, 7.5, 11.0, 16.0, 24.0, 38.0)
 _EVEN_CELLS = 12
 _CROWDING = 6
 _NODES, _WEIGHTS = legendre.leggauss(40)
+
+
+def last_hazard(law: Law) -> float:
+    """The cumulative hazard beyond which a law is not modelled: less than usual if its far tail is lost to rounding."""
+    if math.isfinite(law.support[1]):
+        return _LAST_HAZARD
+    hazards = np.linspace(1, _LAST_HAZARD, 60)
+    sound = np.abs(law.cumulative_hazard(law.inverse_hazard(hazards)) - hazards) < 1e-3
+    return float(hazards[np.logical_and.accumulate(sound)].max(initial=1.0))
 
 
 @dataclass(frozen=True)
@@ -104,9 +112,15 @@ class Race:
         """The ages at which the first of the laws reaches these cumulative hazards."""
         return np.min([law.inverse_hazard(hazards) / v for law, v in zip(self.laws, self.speeds, strict=True)], axis=0)
 
+    @cached_property
+    def _oldest(self) -> float:
+        return min(
+            float(law.inverse_hazard(last_hazard(law))) / v for law, v in zip(self.laws, self.speeds, strict=True)
+        )
+
     def last_age(self, damping: float = 0.0) -> float:
         """The age beyond which the weight is negligible."""
-        return min(float(self.ages_at(LAST_HAZARD)), LAST_HAZARD / damping if damping else math.inf)
+        return min(self._oldest, _LAST_HAZARD / damping if damping else math.inf)
 
     def mesh(self, first: float, finest: float, damping: float) -> Vector:
         """Cell bounds from the age `first` that follow every law, and resolve times down to `finest` there."""
@@ -159,6 +173,8 @@ class Race:
         ages = bounds[:-1, None] + widths * places
         hazards = self._hazards(ages)
         alive = weights * widths * np.exp(-hazards.sum(axis=0))
+        if not (alive > 0).all():
+            raise NotApplicableError(f"the survival of {listing(self.laws)} cannot be computed at every age")
         densities = np.array([v * law.density(v * ages) for law, v in zip(self.laws, self.speeds, strict=True)])
         firing = alive * densities * np.exp(hazards)
         at_bounds = self._hazards(bounds).sum(axis=0)

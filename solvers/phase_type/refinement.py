@@ -28,9 +28,10 @@ _SMOOTH_WEIGHTS, _CORNER_WEIGHTS = (3.0, 1.5, 0.5), (4.0, 2.5, 1.2)
 # Coarse rungs agree by accident most often, and they cost next to nothing to pass.
 _SMALL, _FINE_RUNG, _SETTLED = 4000, 8, 0.03
 _NARROW, _RIDGE_WEIGHT = 0.05, 0.3
-_SWEEPS = 150
-_OVERHEAD = 2000
-_BEST_GAIN, _CHEAP = 6.0, 0.01
+# Work is allowed for so many sweeps over max_states phases, and a sweep costs as if it had so many more.
+_SWEEPS, _OVERHEAD = 150, 2000
+# A climb is given up once a rung takes this share of the work left, if even this gain a rung would not do.
+_CHEAP, _BEST_GAIN = 0.01, 6.0
 
 Store = dict[Any, Any]
 Evaluation = Callable[[Expansion, Store, int], Estimate]
@@ -148,28 +149,28 @@ class Refinement:
 
     def __init__(self, network: Network, limits: Limits, *, damping: float = 0.0, shortest: float = math.inf) -> None:
         self.network, layout = network, network.layout
-        self._climbs = []
-        for graded in (False, True):
-            ladders = {}
-            for axis in network.used_axes:
-                fastest = float(layout.speeds[layout.axes == axis].max())
-                ladder = Ladder(
-                    layout.races[axis], min(layout.shortest(axis), shortest * fastest), damping / fastest, graded
-                )
-                ladder = ladder if len(ladder.young) > 1 else Ladder(ladder.race, ladder.shortest, ladder.damping)
-                ladders[axis] = limits.ladders.setdefault(ladder, ladder)
-            if not graded or any(ladder.graded for ladder in ladders.values()):
-                self._climbs.append(_Climb(network, ladders, limits))
+        plain, graded = {}, {}
+        for axis in network.used_axes:
+            fastest = float(layout.speeds[layout.axes == axis].max())
+            ladder = Ladder(layout.races[axis], min(layout.shortest(axis), shortest * fastest), damping / fastest)
+            plain[axis] = graded[axis] = limits.ladders.setdefault(ladder, ladder)
+            if len((ladder := replace(ladder, graded=True)).young) > 1:
+                graded[axis] = limits.ladders.setdefault(ladder, ladder)
+        self._choices = [plain] if graded == plain else [plain, graded]
+        self._climbs: list[_Climb] = []
+        self._limits = limits
 
     def converge(self, evaluate: Evaluation, aim: float) -> Estimate:
         """Numbers whose errors are within `aim` of their scales, or as near to that as the limits allow."""
         verdicts = []
-        for climb in self._climbs:
-            found = climb.converge(evaluate, aim)
+        for number, ladders in enumerate(self._choices):
+            if number == len(self._climbs):
+                self._climbs.append(_Climb(self.network, ladders, self._limits))
+            found = self._climbs[number].converge(evaluate, aim)
             if found is None:
                 break
             verdicts.append(found)
-            if shortfall(found) <= max(aim, climb.limits.tolerance):
+            if shortfall(found) <= max(aim, self._limits.tolerance):
                 break
         if not verdicts:
             raise TooLargeError("its expansion into phases needs more states or more work than max_states allows")

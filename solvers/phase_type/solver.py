@@ -9,23 +9,26 @@ from typing import ClassVar
 
 import numpy as np
 
-from statespace.errors import ModelError, TooLargeError
+from statespace.errors import ModelError, NotApplicableError, TooLargeError
 from statespace.graph import StateGraph
 from statespace.laws import Law
 from statespace.solvers.contract import Solution, Solver
 from statespace.solvers.phase_type.layout import Layout, lay_out
-from statespace.solvers.phase_type.races import LAST_HAZARD
+from statespace.solvers.phase_type.races import last_hazard
 from statespace.solvers.phase_type.synchrony import Synchrony
 
 __all__ = ["PhaseType"]
 
 # An age takes between these numbers of phases before an error can be stated.
 _FEW_PHASES, _MANY_PHASES = 2.0, 40.0
+# The fewest sweeps that can give an error cost as much for one edge as the work allowed for so many states.
+_EDGE_WEIGHT = 4
 
 
 def _is_heavy(law: Law) -> bool:
     """Whether the ages beyond those that are modelled would bear on the mean."""
-    return not float(law.inverse_hazard(LAST_HAZARD)) * math.exp(-LAST_HAZARD) <= 1e-11 * law.expectation < math.inf
+    hazard = last_hazard(law)
+    return not float(law.inverse_hazard(hazard)) * math.exp(-hazard) <= 1e-8 * law.expectation < math.inf
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +63,7 @@ class PhaseType(Solver):
             return [*heavy, "use the solver simulation"]
         try:
             layout = self._fitting_layout(graph)
-        except TooLargeError as error:
+        except (NotApplicableError, TooLargeError) as error:
             return [f"{error}: use the solver simulation"]
         synchrony = Synchrony(layout)
         if (reason := synchrony.in_long_run()) and synchrony.from_start(arrays.up, curve=False):
@@ -69,21 +72,24 @@ class PhaseType(Solver):
 
     def _fitting_layout(self, graph: StateGraph) -> Layout:
         """The graph's layout, unless even the coarsest useful expansion would be too large."""
-        size: float = graph.arrays.size
-        if size <= self.max_states:
-            layout = lay_out(graph.arrays)
-            ages = (layout.axes >= 0).sum(axis=1)
-            if np.sum(_MANY_PHASES**ages) <= self.max_states:
-                return layout
-            size = np.sum(_FEW_PHASES**ages)
-        if size <= self.max_states:
+        arrays = graph.arrays
+        if max(arrays.size, _EDGE_WEIGHT * len(arrays.targets)) > self.max_states:
+            raise TooLargeError(
+                f"{arrays.size:,} states and {len(arrays.targets):,} transitions are too many to expand "
+                f"while max_states is {self.max_states:,.0f}"
+            )
+        layout = lay_out(arrays)
+        ages = (layout.axes >= 0).sum(axis=1)
+        size = float(np.sum(_FEW_PHASES**ages))
+        if size <= self.max_states < np.sum(_MANY_PHASES**ages):
             from statespace.solvers.phase_type.refinement import least_size
 
-            if (size := least_size(layout)) <= self.max_states:
-                return layout
-        raise TooLargeError(
-            f"its expansion into phases needs at least {size:.3g} states, and max_states is {self.max_states:g}"
-        )
+            size = least_size(layout)
+        if size > self.max_states:
+            raise TooLargeError(
+                f"its expansion into phases needs at least {size:,.0f} states, and max_states is {self.max_states:,.0f}"
+            )
+        return layout
 
     def solve(self, graph: StateGraph) -> Solution:
         from statespace.solvers.phase_type.refinement import Limits

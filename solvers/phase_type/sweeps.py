@@ -65,7 +65,7 @@ def _contract(source: Any, into: Any, outer: int, size: int, inner: int, vector:
 
 
 @compiled
-def _leave(w: Wiring, axes: Any, held: Any, length: int, mask: int, column: int, row: int, spare: Any) -> Any:
+def _leave(w: Wiring, axes: Any, held: Any, length: int, mask: Any, column: Any, row: Any, spare: Any) -> Any:
     """Sum out the ages that are not in `mask`, with the exit vector `row` for the one in `column`."""
     outer, inner, turn = 1, length, 0
     for j in range(len(axes)):

@@ -21,7 +21,7 @@ __all__ = ["Synchrony"]
 
 # Besides the axes there are two more ages: the time since the last transition, and since time 0.
 _STAY, _CALENDAR = -2, -3
-_MOST_NODES = 20_000
+_MOST_LINKS = 200_000
 
 Groups = frozenset[frozenset[int]]
 Node = tuple[int, Groups]
@@ -48,7 +48,7 @@ class Synchrony:
             nodes, links = self._explore([*self._starts(set()), *seeds], None)
         except _TooManyError:
             return self._crowded
-        for used in (links, links[self._sure[links[:, 2]] | ~self._may_rest(nodes)[links[:, 0]]]):
+        for used in (links, links[self._sure[links[:, 2]] | ~self._has_running(nodes)[links[:, 0]]]):
             classes = closed_classes(np.searchsorted(used[:, 0], np.arange(len(nodes) + 1)), used[:, 1])
             if reason := self._first_reason(nodes[number] for number in np.flatnonzero(classes >= 0)):
                 return reason
@@ -63,7 +63,7 @@ class Synchrony:
         except _TooManyError:
             return self._crowded
 
-    _crowded = "it has too many clocks of fixed length to tell whether they keep in step"
+    _crowded = "it has too many states to tell whether its fixed times keep in step"
 
     @cached_property
     def _held(self) -> list[frozenset[int]]:
@@ -87,7 +87,7 @@ class Synchrony:
         """The edges other than those that a fixed time might always forestall."""
         return self._fixed | self._by_edge([race.supports[:, 0] == 0 for race in self.layout.races], True)
 
-    def _may_rest(self, nodes: list[Node]) -> Flags:
+    def _has_running(self, nodes: list[Node]) -> Flags:
         return np.array([bool(self._running[state]) for state, _ in nodes], dtype=bool)
 
     def _starts(self, others: set[int]) -> list[Node]:
@@ -115,7 +115,7 @@ class Synchrony:
         nodes = list(dict.fromkeys(seeds))
         numbers, links = {node: number for number, node in enumerate(nodes)}, []
         for source, node in enumerate(nodes):
-            if len(nodes) > _MOST_NODES + 2 * self.layout.arrays.size:
+            if len(links) > _MOST_LINKS:
                 raise _TooManyError
             if inside is None or inside[node[0]]:
                 for edge in range(*self.layout.offsets[node[0] : node[0] + 2]):

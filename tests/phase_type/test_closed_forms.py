@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from reference import CASES
+from scipy import stats
 from scipy.integrate import quad
 
 from statespace import Deterministic, Erlang, Exponential, Gamma, Lognormal, Uniform, Weibull
@@ -87,6 +88,15 @@ def test_cold_standby_fails_only_when_a_fresh_unit_does(shape, repair):
     waiting = integral(lambda t: wear.cdf(t) * repair.survival(t), wear, repair)
     holds(result, "unavailability", waiting / (waiting + wear.expectation), doubt=1e-7)
     holds(result, "mttf", wear.expectation * (1 + 1 / early), doubt=1e-7)
+
+
+def test_laws_from_scipy():
+    wears = stats.fisk(4, scale=900), stats.triang(0.3, loc=100, scale=900)
+    units = [unit(f"u{i}", wear, stats.beta(0.5, 2, scale=50)) for i, wear in enumerate(wears)]
+    result = solved(System(series(*units), policies=[HaltWhenDown()]))
+    odds = sum(10 / wear.mean() for wear in wears)
+    holds(result, "unavailability", odds / (1 + odds))
+    holds(result, "mttf", quad(lambda t: wears[0].sf(t) * wears[1].sf(t), 0, 1000, points=[100, 370])[0])
 
 
 def test_a_warm_spare_ages_at_its_own_speed():

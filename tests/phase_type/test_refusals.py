@@ -38,7 +38,7 @@ def test_the_automatic_choice_takes_it_while_it_fits():
 def test_a_shortfall_gives_the_estimate_and_its_bound():
     system = System(parallel(unit("u", count=3)), policies=[Crews(count=1)])
     with pytest.raises(ToleranceError) as caught:
-        _ = solved(system, tolerance=1e-6, max_states=5000).mttf
+        _ = solved(system, tolerance=1e-6, max_states=1500).mttf
     assert abs(caught.value.estimate - solved(system, tolerance=1e-5).mttf) < caught.value.bound
 
 
@@ -118,7 +118,7 @@ def test_a_fixed_time_far_out_in_a_tail_gets_no_number():
 
 
 def test_a_tail_too_heavy():
-    graph = System(series(unit("u", Lognormal(mu=0, sigma=6)))).generate()
+    graph = System(series(unit("u", Lognormal(mu=0, sigma=7)))).generate()
     assert "too heavy" in PhaseType().objections(graph)[0]
 
 
