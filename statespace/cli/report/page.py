@@ -107,7 +107,9 @@ def _solved(subject: Any, solver: Solver | str | None, settings: dict[str, Any])
     """Without the whole graph, nine digits may be out of reach, and the page shows three or four."""
     result = solve(subject, solver, **settings)
     if result.graph is None and solver is None and settings["tolerance"] is None and result.solver != "simulation":
-        return solve(subject, **settings | {"tolerance": _TOLERANCE_WITHOUT_GRAPH})
+        return solve(
+            subject, tolerance=_TOLERANCE_WITHOUT_GRAPH, seed=settings["seed"], max_states=settings["max_states"]
+        )
     return result
 
 
