@@ -17,16 +17,18 @@ from statespace.solvers.contract import Quantity
 from statespace.solvers.simulation.engine import Engine
 from statespace.solvers.simulation.kernel import records
 from statespace.solvers.simulation.kernel.records import Guide, Survey
-from statespace.solvers.simulation.runner import Budget, Method, Plan, Runner
+from statespace.solvers.simulation.runner import Method, Plan, Runner
+from statespace.solvers.simulation.sampling import Sample
 from statespace.solvers.simulation.surrogate import Surrogate, Target
-from statespace.vectors import Vector
+from statespace.vectors import Flags, Vector
 
 __all__ = ["Learner"]
 
-_MOST_PILOTS = 12
+_MOST_PILOTS = 16
 _PILOT_EVENTS = 30_000
 _ENOUGH_VISITS = 8
-_FIRST_ROUND_WORK = 1e9
+_MOST_FIRST_ROUND_WORK = 1e9
+_EVENTS_FOR_UNIT_ERROR = 600
 
 
 class Learner:
@@ -52,45 +54,48 @@ class Learner:
         states = machine.diagram.states
         self._row_states = np.repeat(np.arange(len(states)), states["last"] - states["first"])
         self._occupancy = np.zeros(engine.cells)
-        self._thinning = 1.0
         self.horizon = self.outage = np.inf
         self.best = Method(engine)
 
-    def learn(self, runner: Runner, budget: Budget, settling_time: float, run_work: float, event_work: float) -> None:
-        """Make pilot runs until the ranks settle. The works are those of a plain run and of one of its events."""
-        ranks = None
+    def learn(self, runner: Runner, plain: Sample, settling_time: float, tolerance: float) -> None:
+        """Make pilot runs until the ranks settle. Their length is set by the cost of some `plain` runs."""
+        ranks, budget, run_work, event_work = None, plain.budget, plain.work / plain.count, plain.work / plain.events
         work = int(max(3 * _PILOT_EVENTS * event_work, 8 * run_work))
         for pilot in range(_MOST_PILOTS):
             survey, totals = runner.survey(self.best, self._plan, pilot, budget, work if pilot else work // 8)
             self._absorb(survey)
             if pilot == 0:
-                pace = self._occupancy @ self._paces(self._usual_hazards())
+                pace = float(self._occupancy @ self._paces(self._usual_hazards()))
                 self.horizon = min(max(settling_time, 1 / max(pace, 1e-300)), sum(self._plan.lengths) / 3)
             down, failures = totals[:, [records.DOWN_TIME, records.FAILURE_COUNT]].sum(axis=0)
-            self.outage = down / failures if failures else np.inf
+            self.outage = down / failures if down and failures else np.inf
             self.best = self.method([self.horizon])
             ranks, earlier = self.best.guide.cells["rank"][0], ranks
-            often = survey.visits["count"] >= (_ENOUGH_VISITS if self._machine.has_graph else 0)
-            often &= self._counts > 0
-            # Without a graph, a cell that has had only a few visits still has a guess for its importance.
-            is_guessing = not self._machine.has_graph and np.any(self._counts[often] < _ENOUGH_VISITS)
-            has_arrived = (failures > 0 and not is_guessing) or pilot >= 6
-            if earlier is not None and has_arrived and np.all(np.abs(ranks - earlier)[often] <= 1):
+            has_arrived = failures > 0 and (down > 0 or self._plan.ends_at_failure) and not self._is_guessing()
+            if earlier is not None and (has_arrived or pilot >= 7) and np.all(abs(ranks - earlier)[self._met()] <= 1):
                 break
-        # Long runs of a large model would split far more than any tolerance calls for.
-        if self._plan.jitter:
-            covered = totals[:, [records.UP_TIME, records.DOWN_TIME]].sum() / sum(self._plan.lengths)
-            self._thinning = float(np.clip(work / max(covered, 1e-9) * self._plan.batches / _FIRST_ROUND_WORK, 1, 64))
-            self.best = self.method([self.horizon])
+        # The fewest runs that give an interval may, if long, split far more than the tolerance calls for.
+        covered = totals[:, [records.UP_TIME, records.DOWN_TIME]].sum() / sum(self._plan.lengths)
+        wanted = min(_EVENTS_FOR_UNIT_ERROR * event_work / tolerance**2, _MOST_FIRST_ROUND_WORK) / self._plan.batches
+        thinning = float(np.clip(work / max(covered, 1e-9) / max(wanted, 3 * run_work), 1, 64))
+        self.best = self.method([self.horizon], thinning)
 
-    def method(self, horizons: Sequence[float]) -> Method:
+    def method(self, horizons: Sequence[float], thinning: float = 1.0) -> Method:
         """The method whose guide has a layer for each horizon."""
         hazards = self._usual_hazards()
         chain, targets = self._on_graph(hazards) if self._machine.has_graph else self._on_scores()
-        layer = partial(chain.cells, targets, counts_time=not self._plan.ends_at_failure, thinning=self._thinning)
+        layer = partial(chain.cells, targets, counts_time=not self._plan.ends_at_failure, thinning=thinning)
         cells = np.stack([layer(horizon) for horizon in horizons])
         reviews_ages = bool(self._machine.laws.records["long_tailed"].any())
         return Method(self._engine, Guide(True, True, reviews_ages, cells, hazards))
+
+    def _met(self) -> Flags:
+        """The cells whose ranks must have settled."""
+        return self._counts >= _ENOUGH_VISITS if self._machine.has_graph else self._flux.any(axis=0)
+
+    def _is_guessing(self) -> bool:
+        """Whether, without a graph, some up cell has had too few visits to have an importance of its own."""
+        return not self._machine.has_graph and bool(np.any((self._met() & (self._counts < _ENOUGH_VISITS))[1:]))
 
     def _absorb(self, survey: Survey) -> None:
         """Pool with earlier pilots. A cell's sums are scaled so that each visit counts about 1."""
@@ -109,8 +114,8 @@ class Learner:
     def _usual_hazards(self) -> Vector:
         """Each row's or clock's hazard per unit of age: its own if it was seen enough, else its law's."""
         table, laws = self._machine.laws.records, self._laws
-        pooled = [np.bincount(laws, sums, len(table)) for sums in (self._hazards, self._ages)]
-        by_law = _hazard_rate(*pooled, table)
+        hazards, ages = (np.bincount(laws, sums, len(table)).astype(np.float64) for sums in (self._hazards, self._ages))
+        by_law = _hazard_rate(hazards, ages, table)
         own = _hazard_rate(self._hazards, self._ages, table[laws])
         enough = self._counts[self._row_states] >= _ENOUGH_VISITS if self._machine.has_graph else self._ages > 0
         return np.where(laws == 0, 1.0, np.where(enough, own, by_law[laws]))
@@ -118,7 +123,8 @@ class Learner:
     def _paces(self, hazards: Vector) -> Vector:
         """The rate of events in each cell."""
         if self._machine.has_graph:
-            return np.bincount(self._row_states, self._engine.rows["speed"] * hazards, self._engine.cells) + 0.0
+            rates = self._engine.rows["speed"] * hazards
+            return np.bincount(self._row_states, rates, self._engine.cells).astype(np.float64)
         seen = np.flatnonzero(self._times > 0)
         if not len(seen):
             return np.zeros(self._engine.cells)

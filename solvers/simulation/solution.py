@@ -76,7 +76,8 @@ class Simulated(Solution):
                     (name,), partial(_columns, [_COLUMNS[quantity]], window, horizon), ceiling=4 / (3 * horizon)
                 )
             column = self._outline.engine.reward_column(quantity.name)
-            return Goal((name,), *(partial(_columns, [each], window, horizon) for each in (column, column + 1)))
+            amount, magnitude = (partial(_columns, [each], window, horizon) for each in (column, column + 1))
+            return Goal((name,), amount, magnitude)
 
         return _single(self._average(name, quantity, goal_for))
 

@@ -58,8 +58,7 @@ class Study:
         key = engine, plain.plan, tuple(quantities)
         if key not in self._learners:
             learner = Learner(*key)
-            works = plain.work / plain.count, plain.work / plain.events
-            learner.learn(self.runner, plain.budget, self.outline.settling_time, *works)
+            learner.learn(self.runner, plain, self.outline.settling_time, self.tolerance)
             self._learners[key] = learner
         return self._learners[key]
 

@@ -21,7 +21,7 @@ def test_every_measure_of_a_stiff_system(graph_states):
     for measure in ("unavailability", "failure_frequency", "mttf", "mean_down_time", "mean_up_time"):
         assert_close(result, measure, exact.measure(measure))
     for measure in ("unavailability_at", "unreliability_at", "interval_unavailability_at", "failures_by"):
-        assert_close(result, measure, exact.measure(measure, [1, 1e7]), [1, 1e7])
+        assert_close(result, measure, exact.measure(measure, [1, 1e6]), [1, 1e6])
 
 
 @on_graph_and_rules
