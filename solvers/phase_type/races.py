@@ -179,9 +179,11 @@ class Race:
         firing = alive * densities * np.exp(hazards)
         at_bounds = self._hazards(bounds).sum(axis=0)
         exact = -np.exp(-at_bounds[:-1]) * np.expm1(-np.diff(at_bounds))
-        # What the nodes miss of an infinite density lies before the first of them.
-        if bounds[0] == 0 and (missed := exact[0] - firing[:, 0].sum()) > 1e-10 * exact[0] and firing[:, 0, 0].any():
-            firing[:, 0, 0] *= 1 + missed / firing[:, 0, 0].sum()
+        # What the nodes miss of a density that is infinite at an end lies beyond the outermost of them.
+        for side in (0, -1):
+            missed, outermost = exact[side] - firing[:, side].sum(), firing[:, side, side].sum()
+            if bounds[side] in (0, self.end) and missed > 1e-10 * exact[side] and outermost > 0:
+                firing[:, side, side] *= 1 + missed / outermost
         summed = firing.sum(axis=(0, 2))
         firing *= np.divide(exact, summed, out=np.ones_like(exact), where=summed > 0)[:, None]
         return places, alive, firing, np.exp(-at_bounds[1:])

@@ -113,7 +113,8 @@ class Synchrony:
     def _explore(self, seeds: list[Node], inside: Flags | None) -> tuple[list[Node], np.ndarray]:
         """The nodes that the seeds lead to, and their links as rows of source, target and edge."""
         nodes = list(dict.fromkeys(seeds))
-        numbers, links = {node: number for number, node in enumerate(nodes)}, []
+        numbers = {node: number for number, node in enumerate(nodes)}
+        links: list[tuple[int, int, int]] = []
         for source, node in enumerate(nodes):
             if len(links) > _MOST_LINKS:
                 raise _TooManyError
