@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from statespace.errors import ModelError, located, unknown
+from statespace.errors import ModelError, located, unknown, warn
 from statespace.events import Clocks, EventForm
 from statespace.expressions import Expression, Parameter, as_expression, walk
 from statespace.generators.compiler import compile_system, count_members
@@ -110,7 +110,8 @@ class System(Declaration):
                 raise ModelError(f"at the top, {word!r} goes with 'transitions'. Give it under a component")
         self._set("parameters", self._all_parameters())
         if count_members(self) <= _MOST_CHECKED_AT_ONCE:
-            self.event_form()
+            for caution in self.event_form().cautions:
+                warn(caution)
 
     def _all_components(self) -> tuple[Component, ...]:
         found: dict[str, Component] = {}
@@ -165,11 +166,13 @@ class System(Declaration):
         """The same system under ``keep`` or ``restart``."""
         return dataclasses.replace(self, clocks=clocks)
 
-    def with_initial(self, states: Mapping[str, str]) -> Self:
+    def with_initial(self, states: Mapping[str, str] | None) -> Self:
         """The same system, started with some components or copies in other states and all clocks new.
 
-        Repairs and replacements still lead back to each component's own ``initial``.
+        Repairs and replacements still lead back to each component's own ``initial``. None starts it there.
         """
+        if states is None:
+            return dataclasses.replace(self, initial=None) if isinstance(self.initial, Mapping) else self
         if self.transitions:
             for name in states.keys() - {DIAGRAM_NAME}:
                 raise unknown("component", name, [DIAGRAM_NAME])

@@ -41,6 +41,10 @@ MEASURES = (*LONG_RUN_MEASURES, *CURVE_MEASURES)
 _AMBIGUOUS = {
     "mtbf": "MTBF is the mean up time to some and the mean cycle time to others: "
     "ask for mean_up_time or mean_cycle_time",
+    **dict.fromkeys(
+        ("pfd", "pfdavg", "pfd_avg"),
+        "PFDavg is unavailability in the long run, and interval_unavailability_at over a mission time",
+    ),
     "mttr": "MTTR may be one unit's repair time or the system's outage: for the latter ask for mean_down_time",
 }
 _PER_FAILURE = {"mean_up_time": UP, "mean_down_time": DOWN, "mean_cycle_time": TIME}

@@ -16,7 +16,7 @@ from statespace.events import EventForm
 from statespace.graph import StateGraph
 from statespace.model import MAX_STATES, Model
 from statespace.solvers.contract import Solver
-from statespace.solvers.measures import Measures
+from statespace.solvers.measures import LONG_RUN_MEASURES, Measures
 from statespace.solvers.parts import split
 from statespace.solvers.preparation import Prepared, prepare
 from statespace.solvers.registry import configured
@@ -207,19 +207,21 @@ class ModelPlan:
     def _truncated(self) -> Iterator[Route]:
         from statespace.solvers.truncation import TruncatedSolution, Truncations
 
-        truncations = Truncations(self.model, self.counting, self.max_states)
+        own, usual = Truncations(self.model, self.counting, self.max_states), self.model.with_initial(None)
 
-        def opener(choice: Solver | str) -> Measures:
+        def opener(choice: Solver | str, truncations: Truncations) -> Measures:
             if not self._is_exponential:
                 raise NotApplicableError("states can be left out only where every law is exponential")
+            if truncations.current.return_times is None and truncations is not own:
+                raise NotApplicableError(truncations.current.why_unproved)
             solver = configured(choice, **self.settings)
-            truncations.current  # noqa: B018 - refuses if not even the most probable states fit
             return Measures(solver, TruncatedSolution(truncations, solver))
 
+        reason = _ASKED if self.named else "every law is exponential"
         for choice in [self.named] if self.named else list(_MARKOV):
-            name = choice if isinstance(choice, str) else choice.name
-            yield Route(
-                f"{name} on the probable states",
-                _ASKED if self.named else "every law is exponential",
-                partial(opener, choice),
-            )
+            name = f"{choice if isinstance(choice, str) else choice.name} on the probable states"
+            if usual is not self.model and choice != "expm":
+                # Where the system is sure to return to its usual start, the long run is the same from there.
+                from_usual = partial(opener, choice, Truncations(usual, self.counting, self.max_states))
+                yield Route(name, reason, from_usual, lambda measure: measure in set(LONG_RUN_MEASURES) - {"mttf"})
+            yield Route(name, reason, partial(opener, choice, own))

@@ -24,6 +24,8 @@ BUILT_IN = {
 }
 """Each solver's module and class. A module is imported when its solver is first used."""
 
+_ALSO_KNOWN_AS = {"markov": "ctmc", "montecarlo": "simulation", "smp": "semi-markov", "uniformization": "expm"}
+
 
 def _plugins() -> dict[str, Any]:
     from importlib.metadata import entry_points
@@ -46,7 +48,12 @@ def configured(solver: Solver | type[Solver] | str, **settings: Any) -> Solver:
         elif solver in (plugins := _plugins()):
             found = plugins[solver].load()
         else:
-            raise unknown("solver", solver, solver_names())
+            other = _ALSO_KNOWN_AS.get("".join(filter(str.isalpha, solver.lower())))
+            raise (
+                unknown("solver", solver, solver_names())
+                if other is None
+                else ModelError(f"the solver {solver!r} is called {other!r} here")
+            )
     if isinstance(found, type) and issubclass(found, Solver):
         found = found()
     if not isinstance(found, Solver):

@@ -30,7 +30,7 @@ _BY_STATE = ("probabilities", "probabilities_at")
 _INSTANT = ("availability_at", "unavailability_at", "probabilities_at")
 
 
-class _NoSuchMeasureError(ModelError, AttributeError):
+class NoSuchMeasureError(ModelError, AttributeError):
     """An attribute error that says which measure was probably meant."""
 
 
@@ -247,10 +247,12 @@ class Result:
         if name in solution.extras:
             measures.require_start(name, long_run=name in solution.long_run_extras)
             return getattr(solution, name)
+        if name in self.reward_names:
+            raise NoSuchMeasureError(f"{name} is a reward: ask for rewards[{name!r}]")
         try:
             check_measure(name, solution.extras)
         except ModelError as error:
-            raise _NoSuchMeasureError(f"a result of {self.solver}: {error}") from None
+            raise NoSuchMeasureError(f"a result of {self.solver}: {error}") from None
         raise AttributeError(name)
 
     def _each_route(self, measure: str = "availability") -> Iterator[Route]:

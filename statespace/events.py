@@ -142,6 +142,8 @@ class EventForm:
         Fixed expressions whose values were used in compiling. The form holds while they keep them.
     structural : frozenset of str
         The parameters that set structure: counts, thresholds and guards.
+    cautions : tuple of str
+        What the rules allow but probably do not mean.
     """
 
     variables: tuple[StateVariable, ...]
@@ -155,3 +157,4 @@ class EventForm:
     parameters: Mapping[str, Expression] = field(default_factory=dict)
     premises: Mapping[Expression, float] = field(default_factory=dict)
     structural: frozenset[str] = frozenset()
+    cautions: tuple[str, ...] = ()

@@ -60,8 +60,8 @@ class Model(Protocol):
     def with_clocks(self, clocks: Clocks) -> Self:
         """The same model under the other reading of its clocks."""
 
-    def with_initial(self, states: Mapping[str, str]) -> Self:
-        """The same model, started with some components in other states."""
+    def with_initial(self, states: Mapping[str, str] | None) -> Self:
+        """The same model, started with some components in other states; with None, as usual."""
 
     def event_form(self, *, counting: bool = True) -> EventForm:
         """The model as variables and events."""

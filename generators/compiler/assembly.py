@@ -11,6 +11,7 @@ from statespace.events import EventForm, Heading, Reading, Step, TimedEvent
 from statespace.expressions import ONE, ZERO, Expression, Operation, any_of
 from statespace.expressions.tree import TRUTH_OPERATORS
 from statespace.generators.compiler.builder import Builder
+from statespace.generators.compiler.cautions import idle_components, similar_rewards
 from statespace.generators.compiler.drafts import Draft
 from statespace.generators.compiler.members import Copies
 from statespace.generators.language.declaration import at
@@ -55,6 +56,7 @@ def assemble(builder: Builder) -> EventForm:
         builder.meaning.parameters,
         builder.premises.held,
         frozenset(builder.structural),
+        (*builder.cautions, *idle_components(builder, rewards.values()), *similar_rewards(rewards)),
     )
 
 
@@ -146,7 +148,8 @@ def _assumptions(builder: Builder) -> tuple[str, ...]:
             sentences.append(f"Every {'other ' * bool(crews)}repair starts at once: crews are not limited.")
     if "wear" in kinds:
         sentences += said["halting"] or ["Wear goes on while the system is down."]
-    sentences += said["other"]
+    others = list(dict.fromkeys(said["other"]))
+    sentences += [*others[:8], *([f"There are {len(others) - 8} more such policies and blocks."] * (len(others) > 8))]
     if any(component.condition_based for component in system.all_components):
         sentences.append("An inspection restarts the wear clock of its stage.")
     ages = any(draft.law.ages for draft in builder.events)

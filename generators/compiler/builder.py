@@ -50,6 +50,7 @@ class Builder:
         self.implied: set[str] = set()
         """Variables that follow from others, and so stay out of a state's name."""
         self.assumptions: dict[str, list[str]] = defaultdict(list)
+        self.cautions: list[str] = []
         self.postponed: dict[Phase, list[Callable[[], None]]] = defaultdict(list)
         self.premises = Premises()
         self.structural: set[str] = set()

@@ -68,7 +68,7 @@ class _Rules:
 
     def __init__(self, builder: Builder, form: EventForm) -> None:
         self.builder, self.form = builder, form
-        self.sizes = {variable.name: variable.size for variable in form.variables}
+        self.ranges = {variable.name: (0.0, variable.size - 1.0) for variable in form.variables}
         # A repair whose law a policy may replace has no rate that can be relied on.
         self.uncertain = any(
             getattr(each, "restore", None) and each.after is not None for each in builder.system.policies
@@ -76,19 +76,30 @@ class _Rules:
         self.own: dict[Member | None, list[Draft]] = defaultdict(list)
         for draft in builder.events:
             self.own[draft.owner].append(draft)
+        rates = (draft.law.exponential_rate for draft in builder.events)
+        self.fastest = 100 * max((rate.value for rate in rates if rate is not None and rate.is_fixed), default=1.0)
 
     def rates(self, draft: Draft) -> tuple[float, float]:
         """The least and greatest rate of one copy's clock, while it runs."""
+        if self._is_passing(draft):
+            # Any rate gives its state a weight above the mean of where it leads, which is all that is needed.
+            return self.fastest, self.fastest
         rate = draft.law.exponential_rate
         low, high = (
             (0.0, math.inf)
             if rate is None or (self.uncertain and draft.kind == "repair")
-            else value_range(rate, self.sizes)
+            else value_range(rate, self.ranges)
         )
         return max(low, 0.0), high
 
     def most_firings(self, draft: Draft) -> float:
-        return self.rates(draft)[1] * (draft.owner.count if draft.owner else 1)
+        return math.inf if draft.law.is_immediate else self.rates(draft)[1] * (draft.owner.count if draft.owner else 1)
+
+    def _is_passing(self, draft: Draft) -> bool:
+        """Whether it is the one way out of a state that takes no time, and touches nothing else."""
+        rivals = (other for other in self.own[draft.owner] if not set(other.sources).isdisjoint(draft.sources))
+        plain = draft.law.is_immediate and draft.kind == "timer" and draft.when is ONE and not draft.moved
+        return plain and list(rivals) == [draft]
 
     def failure_rate(self) -> float:
         """Blocks fail only when a member does. An expression, or a path through immediate moves, may at any event."""
@@ -97,25 +108,28 @@ class _Rules:
         return sum(self.most_firings(draft) for draft in timed if any_event or _stops_something(draft))
 
     def reward_range(self, name: str) -> float:
-        low, high = value_range(self.form.rewards[name], self.sizes)
+        low, high = value_range(self.form.rewards[name], self.ranges)
         for draft in self.builder.events:
-            least, most = value_range(draft.rewards.get(name, ZERO), self.sizes)
+            least, most = value_range(draft.rewards.get(name, ZERO), self.ranges)
             if least or most:
                 high += self.most_firings(draft) * (max(most, 0) - min(least, 0))
         return high - low
 
     def time_home(self) -> Expression:
         builder = self.builder
-        if builder.system.initial is not None and not builder.system.transitions:
+        if builder.system.with_initial(None) is not builder.system:
             raise NotApplicableError("the system does not start with its components in their initial states")
         if any(not standby.block.switch_back for standby in builder.structure.standbys.values()):
             raise NotApplicableError("a standby block that does not switch back has no one state to return to")
         for draft in builder.events:
             if not math.isfinite(self.rates(draft)[1]) or not all(way.probability.is_fixed for way in draft.arrival):
-                raise NotApplicableError(f"{draft.name} has no bounded rate and fixed probabilities")
+                raise NotApplicableError(
+                    f"{draft.name} has a rate without a bound, or probabilities that depend on the state"
+                )
         weights = {member: self._weights(member) for member in builder.roster.members}
         rise = sum(member.count * self._own_rise(member, weights[member]) for member in weights)
-        rise += sum(self.most_firings(draft) * self._forced_rise(draft, weights) for draft in builder.events)
+        forced = ((draft, self._forced_rise(draft, weights)) for draft in builder.events)
+        rise += sum(self.most_firings(draft) * each for draft, each in forced if each)
         if rise >= 1:
             raise NotApplicableError(f"components may wear {rise:.3g} times as fast as one of them is restored")
         terms = [
@@ -141,9 +155,7 @@ class _Rules:
             halts = self.builder.system.up is not None and any(
                 p.keyword == "halt_when_down" for p in self.builder.system.policies
             )
-            spare = [
-                each.dormancy.value for each in self.builder.structure.standbys.values() if member in each.place_of
-            ]
+            spare = [each.dormancy.value for each in self.builder.structure.standbys.values() if member in each.places]
             speed = 0.0 if halts or state in repaired or state >= len(member.working_states) else min([1.0, *spare])
         return self.rates(draft)[0] * speed * (draft.when is ONE)
 
@@ -188,7 +200,7 @@ class _Rules:
             change = weights[member][member.numbers[target]] - weights[member][member.numbers[source]]
             rises[member] += max(0.0, change)
         for standby in self.builder.structure.standbys.values():
-            for member in standby.place_of if standby.may_not_start and _stops_something(draft) else ():
+            for member in standby.places if standby.may_not_start and _stops_something(draft) else ():
                 rises[member] += (1 - standby.start.value) * weights[member][member.numbers[member.down[0]]]
         return sum(member.count * rise for member, rise in rises.items())
 

@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from statespace.errors import ModelError, located, unknown
-from statespace.expressions import Call, Expression, Name, Parameter, Reference, all_of, rewrite, total
+from statespace.expressions import Call, Expression, Name, Operation, Parameter, Reference, all_of, rewrite, total
 from statespace.expressions.parser import FUNCTIONS, KEYWORDS
 from statespace.generators.compiler.parameters import resolve_parameters
+from statespace.generators.compiler.rounding import ROUNDED_OPERATORS, forgiving
 from statespace.generators.language.declaration import at
 
 if TYPE_CHECKING:
@@ -76,6 +77,8 @@ class Meaning:
     def _meaning(self, node: Expression) -> Expression | None:
         if isinstance(node, Name | Parameter) and node.name in self.parameters:
             return self.parameters[node.name]
+        if isinstance(node, Operation) and node.operator in ROUNDED_OPERATORS:
+            return forgiving(node.operator, [self.resolve(child) for child in node.children])
         if isinstance(node, Call):
             raise unknown("function", node.name, FUNCTIONS)
         if isinstance(node, Reference) or (isinstance(node, Name) and node.name in ("up", "down", "capacity")):

@@ -120,6 +120,8 @@ def _member(component: Component, whole_number: WholeNumber, by_hand: bool) -> M
             )
         down = ["F"] if down is None else list(down)
         for state in down:
+            if state not in states and "," in state:
+                raise ModelError(f"several down states go in brackets: [{state}]")
             if state not in states:
                 raise unknown("down state", state, states)
     with located(at(component.origin, "initial")):

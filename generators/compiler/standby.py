@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from statespace.errors import ModelError
 from statespace.events import Branch, Reading, Step
-from statespace.expressions import ONE, Expression, Variable, before, operation, total, where
+from statespace.expressions import ONE, Expression, Variable, any_of, before, operation, total, where
 from statespace.generators.compiler.drafts import Draft, assign
 from statespace.generators.compiler.members import Copies, Member
 from statespace.generators.compiler.sums import totals_before
@@ -40,8 +40,8 @@ class Standby:
         self.dormancy = builder.share(block.dormancy, "dormancy")
         self.start = builder.share(block.start, "start")
         self.may_not_start = bool(builder.premises.value(self.start < 1))
-        self.place_of = self._claim_members()
-        has_capacity = any(member.capacity for member in self.place_of)
+        self.places = self._claim_members()
+        has_capacity = any(member.capacity for member in self.places)
         self.acts = self.may_not_start or has_capacity or self.dormancy is not ONE
         self.working = [structure.working(entry) for entry in self.entries]
         self.first_in_line = [
@@ -57,20 +57,23 @@ class Standby:
             variables = tuple(variable.name for variable in self.variables)
             builder.readings.append(Reading(builder.unique("running"), "tally", variables, tuple(names)))
 
-    def _claim_members(self) -> dict[Member, int]:
-        places: dict[Member, int] = {}
+    def _claim_members(self) -> dict[Member, list[int]]:
+        """The entries that hold each member; blocks among them may share one."""
+        places: dict[Member, list[int]] = {}
         for place, entry in enumerate(self.entries):
             if self.may_not_start and (isinstance(entry, Block) or not entry.down):
                 raise ModelError(
                     f"with 'start' below 1, each member of {self.block} must be a component with a down state"
                 )
             for member in self.builder.structure.inside(entry):
-                if "standby" in member.roles:
+                held = places.setdefault(member, [])
+                shared = held and all(isinstance(self.entries[each], Block) for each in (*held, place))
+                if "standby" in member.roles and not shared:
                     raise ModelError(
                         f"{member.name!r} is in two standby blocks, or twice in one; it may be in one place only"
                     )
                 member.roles.add("standby")
-                places[member] = place
+                held.append(place)
         return places
 
     def running(self, place: int) -> Expression:
@@ -98,12 +101,12 @@ class Standby:
                 self._check_counting(entry)
         variants = {}
         for draft in self.builder.events:
-            if draft.owner in self.place_of:
-                place = self.place_of[draft.owner]
-                if isinstance(self.entries[place], Copies):
-                    variants[draft] = self._by_role(draft, place)
+            if draft.owner in self.places:
+                places = self.places[draft.owner]
+                if isinstance(self.entries[places[0]], Copies):
+                    variants[draft] = self._by_role(draft, places[0])
                 elif draft.kind == "wear":
-                    draft.speed = draft.speed * where(self.running(place) > 0, 1, self.dormancy)
+                    draft.speed = draft.speed * where(any_of(map(self.running, places)), 1, self.dormancy)
         self.builder.replace(variants)
         if self.variables:
             self._follow_changes()
@@ -114,7 +117,7 @@ class Standby:
             forced = [(source, target) for member, source, target in draft.moved if member is group]
             moves = draft.moved + draft.own_moves()
             restores = any(m is group and source in m.down and target in working for m, source, target in moves)
-            stops = any(m in self.place_of and s not in m.down and t in m.down for m, s, t in moves)
+            stops = any(m in self.places and s not in m.down and t in m.down for m, s, t in moves)
             if restores and stops:
                 raise group.told_apart()
             if len(working) > 1:
@@ -158,7 +161,7 @@ class Standby:
             if watched.isdisjoint(draft.writes):
                 continue
             moves = draft.moved + draft.own_moves()
-            stops = any(m in self.place_of and source not in m.down and target in m.down for m, source, target in moves)
+            stops = any(m in self.places and source not in m.down and target in m.down for m, source, target in moves)
             draft.follow_ups.append(stop)
             for place, entry in enumerate(self.entries):
                 if stops and calls[place] and isinstance(entry, Member):

@@ -75,7 +75,7 @@ class Limits:
         sizes = [float(end - begin) for begin, end in pairwise(ends[-5:])]
         earlier, previous, growth = (later / before for before, later in pairwise(sizes))
         slowing = 0 < previous - growth < 0.9 * (earlier - previous)
-        fall, size, projected = max(previous - growth, growth / 20), sizes[-1], float(states)
+        fall, size, projected = max(previous - growth, growth / (100 if growth > 1.5 else 20)), sizes[-1], float(states)
         for level in range(len(ends) - 2, len(ends) + 200):
             fall *= (level - 1) / (level + 1) if slowing else 1
             growth -= fall

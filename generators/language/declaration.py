@@ -129,7 +129,7 @@ class Declaration:
             for name, value in given.items():
                 with located(at(origin, name)):
                     if name not in fields:
-                        raise _unknown_key(name, given, fields)
+                        raise _unknown_key(name, fields)
                     if value is None and fields[name].default is None and origin is not None:
                         raise ModelError(f"{name!r} has no value. Give it one, or leave the key out")
             for name, each in fields.items():
@@ -138,12 +138,12 @@ class Declaration:
         return cls(**given, **fixed, origin=origin)
 
 
-def _unknown_key(name: Any, given: Mapping[Any, Any], known: Mapping[str, Any]) -> ModelError:
+def _unknown_key(name: Any, known: Mapping[str, Any]) -> ModelError:
     if str(name).count(")") > str(name).count("("):
         return ModelError(
             f"the brackets of {name!r} are unbalanced. Inside {{...}} YAML cuts at commas: quote the value"
         )
-    return unknown("key", name, [each for each in known if each not in given] or known)
+    return unknown("key", name, known)
 
 
 def expressions_in(value: Any) -> Iterator[Expression]:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from statespace.errors import ModelError
+from statespace.errors import ModelError, listing
 from statespace.expressions import ONE, Expression, any_of, total
 from statespace.generators.compiler.builder import Builder
 from statespace.generators.compiler.members import Member
@@ -55,6 +55,8 @@ class CommonCause(Policy):
         event.kind = "wear"
         for member, arrows in struck.items():
             event.move(member, arrows)
+        whom = listing(dict.fromkeys(member.name for member in struck), 6)
+        builder.assume(f"A common cause applies {self.rule} to {whom} at once, and no other arrow.")
         # A strike that finds nobody is left out, unless it could restart a clock or has an age itself.
         if event.law.exponential_rate is not None and builder.clocks == "keep":
             event.enabled = any_of(member.number_in(arrow.sources) for member, [arrow] in struck.items())

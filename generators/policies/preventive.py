@@ -45,6 +45,7 @@ class Preventive(Policy):
     def apply(self, builder: Builder) -> None:
         due = Rule(self.after, rewards=self.rewards, origin=self.origin)
         done = Rule(self.duration, origin=at(self.origin, "duration"))
+        builder.assume(f"Preventive maintenance makes a component new, and counts as {'down' if self.down else 'up'}.")
         for member in builder.members(self.members, counted=True):
             working = tuple(state for state in member.states if state not in member.down)
             if "PM" in member.states:

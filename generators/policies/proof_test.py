@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from statespace.errors import ModelError
+from statespace.errors import ModelError, listing
 from statespace.generators.compiler.builder import Builder
 from statespace.generators.language.arrows import ARROWS
 from statespace.generators.language.declaration import Frozen, key
@@ -37,3 +37,10 @@ class ProofTest(Policy):
         test = builder.add_event(self.keyword, Event(Deterministic(every), rewards=self.rewards, origin=self.origin))
         for member, arrows in builder.fitted(self.reveals, builder.members(self.members, counted=True)).items():
             test.move(member, arrows)
+        for state in dict.fromkeys(s for member, s, t in test.moved if s not in member.down and t in member.down):
+            builder.cautions.append(
+                f"the proof test finds {state!r}, which counts as working, so only the test makes it a failure. "
+                f"If it is a hidden failure, list it under the component's 'down'"
+            )
+        whom = "all components" if self.members is None else listing(self.members, 6)
+        builder.assume(f"Every {every.value:g}, a test applies {' and '.join(map(str, self.reveals))} to {whom}.")

@@ -9,22 +9,22 @@ apart only for parts in series.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from statespace.errors import NotApplicableError
 from statespace.events import EventForm
-from statespace.expressions import Expression, Operation
+from statespace.expressions import Expression, Operation, operation
 from statespace.graph import StateGraph
 from statespace.solvers.contract import DOWN, UP, Estimate, Quantity, Solution, Solver
 from statespace.solvers.measures import Measures
 from statespace.solvers.parts.diagram import Diagram
 from statespace.solvers.parts.part import Part
-from statespace.solvers.parts.quadrature import integrate
+from statespace.solvers.parts.quadrature import Curve, integrate
 from statespace.solvers.parts.series import Series
 from statespace.solvers.preparation import Prepared
 from statespace.solvers.routes import Route
@@ -133,6 +133,9 @@ class _Combination(Solution):
             node = pending.pop()
             if isinstance(node, Operation) and node.operator == "+":
                 pending += node.children
+            elif isinstance(node, Operation) and node.operator == "*" and len(sums := _sums_in(node)) == 1:
+                others = [factor for factor in node.children if factor is not sums[0]]
+                pending += [operation("*", *others, term) for term in sums[0].children]
             else:
                 terms.append(self._diagram(node))
         return terms
@@ -156,6 +159,9 @@ class _Combination(Solution):
             [each.value + each.error for each in chances], [each.value + each.error for each in rates]
         )
         return Estimate(value, most - value + 1e-15 * len(held) * value)
+
+    def _rate_at(self, quantity: Quantity, diagram: Diagram, times: Vector) -> Estimate:
+        return self._rate(quantity, diagram, lambda _: times)
 
     def _from_events(self, quantity: Quantity, times: Vector | None) -> list[Estimate]:
         name, reward = "rewards" if times is None else "rewards_by", quantity.name
@@ -182,7 +188,7 @@ class _Combination(Solution):
         for periods in _PERIODS_TO_SETTLE:
             start = periods * period
 
-            def mean(curve: Callable[[Vector], Estimate], start: float = start) -> Estimate:
+            def mean(curve: Curve, start: float = start) -> Estimate:
                 found = self._integral(lambda times: curve(start + times), list(periodic), np.array([period]))
                 return Estimate(found.value / period, found.error / period, found.scale / period)
 
@@ -190,7 +196,7 @@ class _Combination(Solution):
             for part, level in periodic.items():
                 limit = part.chances(level.classes, None).value[:, 0]
                 for number in np.flatnonzero(limit > 0):
-                    own = mean(lambda t, p=part, c=level.classes, n=number: _row(p.chances(c, t), n))  # type: ignore[misc]
+                    own = mean(partial(part.chance, level.classes, int(number)))
                     drift += abs(own.value[0] / limit[number] - 1)
             if drift <= 3 * self._aim():
                 found = mean(
@@ -199,24 +205,29 @@ class _Combination(Solution):
                 return Estimate(found.value, found.error + drift * found.scale, found.scale)
         raise NotApplicableError("the parts on test calendars do not settle into the period of their tests")
 
-    def _integral(self, curve: Callable[[Vector], Estimate], parts: list[Part], ends: Vector) -> Estimate:
-        return integrate(
-            curve,
-            _test_times(parts, ends[-1]),
-            ends,
-            quickest=min([p.quickest for p in parts] + [max(ends[-1], 1e-300)]),
-            tolerance=self._aim(),
-        )
+    def _integral(
+        self, curve: Curve, parts: list[Part], ends: Vector, witnesses: Sequence[tuple[Curve, Estimate]] = ()
+    ) -> Estimate:
+        jumps, quickest = _test_times(parts, ends[-1]), min((part.quickest for part in parts), default=math.inf)
+        return integrate(curve, jumps, ends, quickest=quickest, tolerance=self._aim(), witnesses=witnesses)
 
     def instant(self, quantity: Quantity, times: Vector) -> Estimate:
-        found = self._rate(quantity, self._diagram(self._form.up), lambda _: times)
+        found = self._rate_at(quantity, self._diagram(self._form.up), times)
         return Estimate(*(np.broadcast_to(each, times.shape) for each in (found.value, found.error)))
 
     def accumulated(self, quantity: Quantity, times: Vector) -> Estimate:
         found = self._from_events(quantity, times)
         for diagram in self._terms(quantity):
             parts = [self._parts[level.part] for level in diagram.levels]
-            found.append(self._integral(lambda t, d=diagram: self._rate(quantity, d, lambda _: t), parts, times))  # type: ignore[misc]
+            # A law with little spread can make a short outage anywhere, which its own part's totals reveal.
+            witnesses = [
+                (partial(part.chance, level.classes, number), part.time_in(level.classes == number, times))
+                for part, level in zip(parts, diagram.levels, strict=True)
+                for number in range(int(level.classes.max()) + 1)
+                if not part.arrays.is_exponential
+            ]
+            curve = partial(self._rate_at, quantity, diagram)
+            found.append(self._integral(curve, parts, times, witnesses))
         return _sum(found)
 
     def may_stop_changing(self) -> bool:
@@ -252,8 +263,8 @@ class _Combination(Solution):
         )
 
 
-def _row(estimate: Estimate, number: int) -> Estimate:
-    return Estimate(estimate.value[number], estimate.error[number])
+def _sums_in(product: Operation) -> list[Operation]:
+    return [factor for factor in product.children if isinstance(factor, Operation) and factor.operator == "+"]
 
 
 def _common_period(calendars: list[list[float]]) -> float:

@@ -17,6 +17,7 @@ import numpy as np
 
 from statespace.errors import ModelError, NotApplicableError
 from statespace.expressions import ZERO, Constant, Expression, Operation, Variable, operation, rewrite
+from statespace.expressions.ranges import value_range
 from statespace.graph import StateTable
 from statespace.solvers.contract import Estimate
 from statespace.vectors import Indices, Vector
@@ -45,20 +46,21 @@ def _folded(operator: str, children: list[Expression]) -> Expression:
         )
         children = [child for group in inner for child in group]
         if len(fixed := [child for child in children if child.is_fixed]) > 1:
-            children = [Constant(Operation(operator, tuple(fixed)).value), *(c for c in children if not c.is_fixed)]
+            # Sums that differ only by rounding become one.
+            merged = float(f"{Operation(operator, tuple(fixed)).value:.15g}")
+            children = [Constant(merged), *(child for child in children if not child.is_fixed)]
     node = operation(operator, *children)
     return Constant(node.value) if node.is_fixed else node
 
 
-def _substituted(
-    node: Expression, values: Mapping[Expression, Expression], done: dict[Expression, Expression]
-) -> Expression:
-    if not isinstance(node, Operation):
-        return values.get(node, node)
-    if node not in done:
-        children = [_substituted(child, values, done) for child in node.children]
-        done[node] = node if tuple(children) == node.children else _folded(node.operator, children)
-    return done[node]
+def _settled(node: Expression, ranges: Mapping[str, tuple[float, float]]) -> Expression:
+    """A comparison's value if the parts that remain can no longer change it."""
+    if not isinstance(node, Operation) or node.operator not in ("<", "<=", ">", ">="):
+        return node
+    (low, high), (other_low, other_high) = (value_range(side, ranges) for side in node.children)
+    if high < other_low or low > other_high:
+        return Constant((high < other_low) == (node.operator[0] == "<"))
+    return node
 
 
 class Diagram:
@@ -75,8 +77,15 @@ class Diagram:
                 expression, lambda n: ZERO if isinstance(n, Variable) and n.name not in part_of else None
             )
             nodes = [self._abstracted(expression)]
-            for part, views in self._views.items():
-                nodes = self._add_level(nodes, part, states_of(part), views)
+            seen = {
+                part: {name: states_of(part).evaluate(view) for view, name in views.items()}
+                for part, views in self._views.items()
+            }
+            self._ranges = {
+                str(name): (each.min(), each.max()) for held in seen.values() for name, each in held.items()
+            }
+            for part, views in seen.items():
+                nodes = self._add_level(nodes, part, views)
         except ModelError as error:
             raise NotApplicableError(f"'{str(expression)[:80]}' does not come apart: {error}") from None
         self.leaves: Vector = np.array([node.value for node in nodes])
@@ -101,20 +110,21 @@ class Diagram:
             children = [each[0] if len(each) == 1 else operation(node.operator, *each) for each in together.values()]
         return _folded(node.operator, [self._abstracted(child) for child in children])
 
-    def _add_level(
-        self, nodes: list[Expression], part: int, states: StateTable, views: Mapping[Expression, Expression]
-    ) -> list[Expression]:
-        seen, classes = np.unique(
-            np.stack([states.evaluate(view) for view in views], axis=1), axis=0, return_inverse=True
-        )
+    def _substituted(self, node: Expression, done: dict[Expression, Expression]) -> Expression:
+        """The node with values for the placeholders that `done` starts out with."""
+        if isinstance(node, Operation) and node not in done:
+            children = [self._substituted(child, done) for child in node.children]
+            same = tuple(children) == node.children
+            done[node] = node if same else _settled(_folded(node.operator, children), self._ranges)
+        return done.get(node, node)
+
+    def _add_level(self, nodes: list[Expression], part: int, views: Mapping[Expression, Vector]) -> list[Expression]:
+        seen, classes = np.unique(np.stack(list(views.values()), axis=1), axis=0, return_inverse=True)
         below: dict[Expression, int] = {}
         children = np.empty((len(nodes), len(seen)), dtype=np.int64)
         for number, row in enumerate(seen.tolist()):
-            values: dict[Expression, Expression] = {
-                name: Constant(value) for name, value in zip(views.values(), row, strict=True)
-            }
-            done: dict[Expression, Expression] = {}
-            children[:, number] = [below.setdefault(_substituted(node, values, done), len(below)) for node in nodes]
+            done: dict[Expression, Expression] = dict(zip(views, map(Constant, row), strict=True))
+            children[:, number] = [below.setdefault(self._substituted(node, done), len(below)) for node in nodes]
             if len(below) + sum(len(level.children) for level in self.levels) > _MOST_NODES:
                 raise NotApplicableError("the structure takes too many different values to be combined from parts")
         children, merged = np.unique(children, axis=1, return_inverse=True)

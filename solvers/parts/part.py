@@ -63,22 +63,20 @@ class Part:
                 return found
         raise NotApplicableError(f"one of the independent parts is not solved: {faults[0]}")
 
+    def chance(self, classes: Indices, number: int, times: Vector | None) -> Estimate:
+        """The probability of one class, at each time or in the long run."""
+        if not classes.any():
+            return Estimate(1.0, 0.0)
+        # With two classes, one graph gives both.
+        is_up = number == 1 and classes.max() == 1
+        name = ("availability" if is_up else "unavailability") + ("" if times is None else "_at")
+        up = classes == 1 if is_up else classes != number
+        return self.ask(lambda measures: measures.estimate(name, times), up, curve=times is not None)
+
     def chances(self, classes: Indices, times: Vector | None) -> Estimate:
         """The probability of each class, by row; at each time, or in one column for the long run."""
-        count = int(classes.max()) + 1
-        if count == 1:
-            return Estimate(np.ones((1, 1)), np.zeros((1, 1)))
-
-        def chance(number: int) -> Estimate:
-            # With two classes, one graph gives both.
-            up, name = (classes == 1, ("un" * (1 - number))) if count == 2 else (classes != number, "un")
-            name += "availability" + "_at" * (times is not None)
-            return self.ask(lambda measures: measures.estimate(name, times), up, curve=times is not None)
-
-        found = [chance(number) for number in range(count)]
-        return Estimate(
-            *(np.array([np.atleast_1d(getattr(each, word)) for each in found]) for word in ("value", "error"))
-        )
+        found = [self.chance(classes, number, times) for number in range(int(classes.max()) + 1)]
+        return Estimate(np.vstack([each.value for each in found]), np.vstack([each.error for each in found]))
 
     def changes(self, classes: Indices, times: Vector | None) -> tuple[Estimate, Vector]:
         """The rates from class to class, and a mark on those that also change at times that these rates leave out."""
@@ -106,6 +104,10 @@ class Part:
         value, error = (np.broadcast_to(x, flows.value.shape)[edges, None] for x in (flows.value, flows.error))
         return Estimate(by_class(value), by_class(error)), unmarked
 
+    def time_in(self, states: Flags, times: Vector) -> Estimate:
+        """The expected time in these states up to each time."""
+        return self.ask(lambda measures: measures.solution.accumulated(DOWN, times), ~states, curve=True)
+
     def survival(self, up: Flags, times: Vector) -> tuple[Estimate, Estimate]:
         """The chances of having stayed within `up` until each time, and of not."""
         stayed, left = (self.ask(lambda m, q=q: m.solution.first_passage(q, times), up, curve=True) for q in (UP, DOWN))  # type: ignore[misc]
@@ -129,8 +131,12 @@ class Part:
         arrays = self.arrays
         if not self._fixed_clocks:
             return False
-        random = np.array([move.law.fixed_time is None and move.law.support[0] == 0 for move in arrays.moves])
-        blurs, timed = random[arrays.move_numbers], np.zeros(arrays.size, dtype=bool)
+        low, high = np.array([np.divide(move.law.support, move.speed.value) for move in arrays.moves])[
+            arrays.move_numbers
+        ].T
+        deadline = np.full(arrays.size, np.inf)
+        np.minimum.at(deadline, arrays.sources, high)
+        blurs, timed = low < deadline[arrays.sources], np.zeros(arrays.size, dtype=bool)
         for clock in self._fixed_clocks:
             blurs &= ~keeps_age(arrays, clock)
             timed |= running(arrays, clock)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator
 
 from networkx.utils import UnionFind
 
@@ -30,9 +30,30 @@ def _read_by_clock(event: TimedEvent) -> list[Expression]:
     return [event.enabled, event.speed, event.copies, *event.law.all_expressions, *event.rewards.values()]
 
 
+def _restarts(step: Step) -> list[tuple[str]]:
+    """The events that a step restarts, each in a tuple, which tells it from a variable of the same name."""
+    return [(name,) for branch in step.branches for name in branch.restarts]
+
+
+def _is_calendar(event: TimedEvent) -> bool:
+    """Whether it fires at fixed times, whatever the state."""
+    fixed = all(expression.is_fixed for expression in _read_by_clock(event))
+    return fixed and event.law.ages and event.law.fixed_time is not None and bool(event.steps)
+
+
+def _shares(event: TimedEvent, groups: UnionFind) -> Iterator[tuple[Hashable, TimedEvent]]:
+    """A copy of a calendar event for each part that it acts on. The first earns its rewards."""
+    steps = defaultdict(list)
+    for step in event.steps:
+        steps[groups[event, step]].append(step)
+    for place, (root, own) in enumerate(steps.items()):
+        yield root, dataclasses.replace(event, steps=tuple(own), rewards={} if place else event.rewards)
+
+
 def split(form: EventForm) -> list[EventForm]:
     """A form for each group of variables that no event reads or changes together with another group.
 
+    An event on a fixed calendar, such as a proof test, joins nothing: each part gets a copy.
     The parts are always up and have no rewards for time in a state, since both may span several parts.
     Under ``clocks: restart`` any transition restarts every ageing clock, so one of those joins everything.
     """
@@ -40,15 +61,23 @@ def split(form: EventForm) -> list[EventForm]:
         return [form]
     constant = {variable.name for variable in form.variables if variable.size == 1}
     groups, known = UnionFind(), dict[Step, set[str]]()
-    for place, event in enumerate(form.events):
-        names = _touched(event.steps, known).union(*(each.variables for each in _read_by_clock(event))) - constant
-        restarted = {name for step in event.steps for branch in step.branches for name in branch.restarts}
-        groups.union(place, *names, *((name,) for name in (event.name, *restarted)))
+    restarted = {name for event in form.events for step in event.steps for name in _restarts(step)}
+    shared = {event for event in form.events if _is_calendar(event) and (event.name,) not in restarted}
+    for event in form.events:
+        if event in shared:
+            # Its steps are joined only by what they touch, scratch variables included.
+            for step in event.steps:
+                touched = [(event, name) if name in constant else name for name in _touched([step], known)]
+                groups.union((event, step), *touched, *_restarts(step))
+        else:
+            names = _touched(event.steps, known).union(*(each.variables for each in _read_by_clock(event))) - constant
+            groups.union((event.name,), *names, *(name for step in event.steps for name in _restarts(step)))
     for names in (*(_touched([step], known) for step in form.start), *(set(each.variables) for each in form.readings)):
         groups.union(*(names - constant))
     events = defaultdict(list)
-    for place, event in enumerate(form.events):
-        events[groups[place]].append(event)
+    for event in form.events:
+        for root, own in _shares(event, groups) if event in shared else [(groups[event.name,], event)]:
+            events[root].append(own)
     parts = []
     for root in dict.fromkeys([*(groups[each.name] for each in form.variables if each.name not in constant), *events]):
         names = {each.name for each in form.variables if each.name not in constant and groups[each.name] == root}

@@ -35,6 +35,12 @@ _TYPOGRAPHIC = str.maketrans(
     | dict.fromkeys("\u201c\u201d", '"')
     | {"\u2264": "<=", "\u2265": ">=", "\u2260": "!="}
 )
+_HINTS = {
+    "=": "; compare with '=='",
+    ",": "; a number has no thousands separator, and its decimals take a point",
+    "&": "; write 'and'",
+    "|": "; write 'or'",
+}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
@@ -102,8 +108,10 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> ModelError:
         token = self.peek()
-        hints = {"=": "; compare with '=='", ",": "; decimals take a point", "&": "; write 'and'", "|": "; write 'or'"}
-        return self.fault(f"expected {wanted}, found {repr(token[:40]) if token else 'the end'}{hints.get(token, '')}")
+        hint = _HINTS.get(token, "")
+        if self.position and self.tokens[self.position - 1][0] == "number" and (token == "%" or is_name(token)):
+            hint = "; a number carries no unit or per cent sign, and a product needs '*'"
+        return self.fault(f"expected {wanted}, found {repr(token[:40]) if token else 'the end'}{hint}")
 
     def peek(self, ahead: int = 0) -> str:
         at = self.position + ahead
@@ -228,6 +236,8 @@ class _Parser:
             if self.peek() != ")" and not self.accept(","):
                 raise self.unexpected("',' or ')'")
         if name not in FUNCTIONS:
+            if not self.calls and name == "deterministic":
+                raise self.fault("a number is wanted here, not a law. Give just the time")
             if not self.calls:
                 raise unknown("function", name, FUNCTIONS)
             return Call(name, tuple(positional), tuple(keywords.items()))

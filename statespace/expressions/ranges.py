@@ -18,15 +18,15 @@ _ANYTHING = -math.inf, math.inf
 _RISING = {"sqrt": np.sqrt, "exp": np.exp, "log": np.log, "floor": np.floor, "ceil": np.ceil}
 
 
-def value_range(root: Expression, sizes: Mapping[str, int]) -> Range:
-    """A least and a greatest value, given that each variable lies in ``range(size)``. They may be infinite."""
+def value_range(root: Expression, ranges: Mapping[str, Range]) -> Range:
+    """A least and a greatest value, given those of each variable. They may be infinite."""
     known: dict[Expression, Range] = {}
 
     def bounds(node: Expression) -> Range:
         if node.is_fixed:
             return node.value, node.value
         if isinstance(node, Variable | Before):
-            return 0.0, sizes[node.name] - 1.0
+            return ranges[node.name]
         assert isinstance(node, Operation)
         if node.operator in TRUTH_OPERATORS:
             return 0.0, 1.0

@@ -12,12 +12,15 @@ from typing import Any
 import numpy as np
 
 from statespace.errors import ModelError, listing
-from statespace.expressions import ONE, ZERO, Constant
+from statespace.expressions import ONE, ZERO, Constant, Expression, Parameter, total, walk
 from statespace.graph.arrays import GraphArrays, Move, Start, index_type, spans
 from statespace.graph.structure import strong_components
 from statespace.vectors import Flags, Indices
 
 __all__ = ["bypass_immediate", "refuse_immediate_loops"]
+
+# Along more immediate transitions than this, formulas would grow too deep, and numbers are kept instead.
+_LONGEST_FORMULA = 30
 
 
 def _immediate_edges(arrays: GraphArrays) -> Indices:
@@ -82,29 +85,52 @@ def _exits(arrays: GraphArrays, edges: Indices, moves: list[Move]) -> Indices:
 
 
 class _Paths:
-    """Moves along whole paths, each kept once, so that paths that differ only in order can merge."""
+    """The moves along whole paths. Paths that differ only in probability and rewards merge into one."""
 
     def __init__(self, moves: list[Move]) -> None:
         self.moves = moves
-        self._numbers: dict[tuple[int, ...], int] = {}
-        self._legs: dict[int, tuple[int, ...]] = {}
+        self.frozen: dict[Expression, float] = {}
+        """The parameters whose values were put in as numbers."""
+        self._heads = list(range(len(moves)))
+        self._sorts: dict[tuple[int, frozenset[int]], int] = {}
 
-    def joined(self, first: int, second: int) -> int:
-        head, *legs = self._legs.get(first, (first,))
-        key = (head, *sorted([*legs, second]))
-        if key not in self._numbers:
-            self._numbers[key] = len(self.moves)
-            self._legs[len(self.moves)] = key
-            self.moves.append(_in_sequence(self.moves[first], self.moves[second]))
-        return self._numbers[key]
+    def _add(self, move: Move, head: int, length: int) -> int:
+        if length > _LONGEST_FORMULA:
+            held = walk(move.probability, *move.rewards.values())
+            self.frozen.update((node, node.value) for node in held if isinstance(node, Parameter))
+            rewards = {name: Constant(amount.value) for name, amount in move.rewards.items()}
+            move = dataclasses.replace(move, probability=Constant(move.probability.value), rewards=rewards)
+        self.moves.append(move)
+        self._heads.append(self._heads[head])
+        return len(self.moves) - 1
 
-    def repeated(self, number: int, times: int) -> int:
-        key = (-times, number)
-        if times > 1 and key not in self._numbers:
-            self._numbers[key] = len(self.moves)
-            move = self.moves[number]
-            self.moves.append(dataclasses.replace(move, probability=times * move.probability))
-        return self._numbers.get(key, number)
+    def extended(self, table: Indices, onward: Indices, length: int) -> Indices:
+        """Rows of source, target and move, with each move followed by an `onward` one."""
+        pairs, pair_of = np.unique(np.stack((table[:, 2], onward), axis=1), axis=0, return_inverse=True)
+        joined = [self._add(_in_sequence(self.moves[a], self.moves[b]), a, length) for a, b in pairs.tolist()]
+        sorts = [self._sorts.setdefault((self._heads[n], self.moves[n].restarts), len(self._sorts)) for n in joined]
+        numbers = np.array(joined, dtype=np.int32)[pair_of.ravel()]
+        table[:, 2] = np.array(sorts, dtype=np.int32)[pair_of.ravel()]
+        table, row_of, counts = np.unique(table, axis=0, return_inverse=True, return_counts=True)
+        numbers, firsts = numbers[np.argsort(row_of.ravel(), kind="stable")], np.cumsum(counts) - counts
+        table[:, 2] = numbers[firsts]
+        merged: dict[tuple[int, ...], int] = {}
+        for row in np.flatnonzero(counts > 1).tolist():
+            alike = tuple(sorted(numbers[firsts[row] : firsts[row] + counts[row]].tolist()))
+            if alike not in merged:
+                merged[alike] = self._add(_side_by_side([self.moves[number] for number in alike]), alike[0], length)
+            table[row, 2] = merged[alike]
+        return table
+
+
+def _side_by_side(moves: list[Move]) -> Move:
+    """One move for several; only the mean of a reward bears on any measure."""
+    chance, rewards = total(move.probability for move in moves), {}
+    for name in {name: None for move in moves for name in move.rewards}:
+        amounts = [move.rewards.get(name, ZERO) for move in moves]
+        earned = total(move.probability * amount for move, amount in zip(moves, amounts, strict=True))
+        rewards[name] = amounts[0] if len(set(amounts)) == 1 or chance.value == 0 else earned / chance
+    return dataclasses.replace(moves[0], probability=chance, rewards=rewards)
 
 
 def bypass_immediate(arrays: GraphArrays) -> tuple[GraphArrays, Flags]:
@@ -132,12 +158,8 @@ def bypass_immediate(arrays: GraphArrays) -> tuple[GraphArrays, Flags]:
         table = table[~arrived]
         onward, counts = spans(exit_offsets, table[:, 1])
         table = np.repeat(table, counts, axis=0)
-        pairs, pair_of = np.unique(np.stack((table[:, 2], exit_moves[onward]), axis=1), axis=0, return_inverse=True)
         table[:, 1] = exit_targets[onward]
-        table[:, 2] = np.array([paths.joined(*pair) for pair in pairs.tolist()], dtype=np.int32)[pair_of.ravel()]
-        table, times = np.unique(table, axis=0, return_counts=True)
-        for row in np.flatnonzero(times > 1).tolist():
-            table[row, 2] = paths.repeated(int(table[row, 2]), int(times[row]))
+        table = paths.extended(table, exit_moves[onward], len(finished))
     table = np.concatenate(finished)
     table = table[np.argsort(table[:, 0], kind="stable")]
     table, entered = table[table[:, 0] < arrays.size], table[table[:, 0] == arrays.size]
@@ -147,6 +169,8 @@ def bypass_immediate(arrays: GraphArrays) -> tuple[GraphArrays, Flags]:
         targets=np.ascontiguousarray(table[:, 1], dtype=np.int32),
         move_numbers=table[:, 2].astype(index_type(len(moves))),
         moves=tuple(moves),
+        premises={**arrays.premises, **paths.frozen},
+        structural=arrays.structural.union(*(parameter.parameters for parameter in paths.frozen)),
         starts=tuple(Start(state, moves[n].probability, moves[n].rewards) for _, state, n in entered.tolist()),
     )
     return bypassed, vanishing

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from difflib import get_close_matches
+
 from statespace.errors import ModelError, unknown
 from statespace.expressions import Call, Expression, Name, parse, walk
 from statespace.expressions.parser import FUNCTIONS
@@ -36,11 +38,13 @@ def _not_a_law(value: object) -> ModelError:
 
 def _from_syntax(node: Expression) -> Law:
     if isinstance(node, Name):
+        if node.name.lower() not in LAWS and not get_close_matches(node.name.lower(), LAWS, cutoff=0.8):
+            raise _not_a_law(node)
         node = Call(node.name, (), ())
     if not isinstance(node, Call):
         raise _not_a_law(node)
     if node.name.lower() not in LAWS:
-        raise unknown("law", node.name, LAWS)
+        raise unknown("law", node.name, ["deterministic"] if node.name.lower() in ("fixed", "constant") else LAWS)
     law = LAWS[node.name.lower()]
     wraps = "law" in law.__dataclass_fields__
     positional = [_argument(each, wraps and place == 1) for place, each in enumerate(node.positional)]

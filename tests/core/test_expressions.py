@@ -67,7 +67,7 @@ def test_text_arrays_and_ranges_agree_with_plain_evaluation(tree):
     try:
         values = [at(tree, x) for x in range(4)]
         on_arrays = Evaluator(lambda _: np.arange(4, dtype=np.int32))(tree)
-        low, high = value_range(tree, {"x": 4})
+        low, high = value_range(tree, {"x": (0, 3)})
     except ModelError:
         return
     assert [at(parse(str(tree)), x) for x in range(4)] == pytest.approx(values, rel=1e-12)

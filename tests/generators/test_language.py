@@ -200,3 +200,45 @@ def test_every_index_gives_the_same_numbering(monkeypatch):
     for other in (by_dictionary, system.generate().arrays):
         assert other.targets.tolist() == by_table.targets.tolist()
         assert other.states.codes.tolist() == by_table.states.codes.tolist()
+
+
+@pytest.mark.parametrize(
+    "up", ["capacity >= 0.8", "capacity == 0.8", "not capacity - 0.8 < 0", "floor(10 * capacity) > 7"]
+)
+def test_comparisons_forgive_rounding(up):
+    system = System(parallel(unit("A", 0.2, capacity={"O": 0.7}), unit("B", 0.2, capacity={"O": 0.1})), up=up)
+    assert solve(system).availability == solve(system, parts=True).availability == pytest.approx(0.25, rel=1e-12)
+
+
+def test_blocks_in_standby_may_share_a_component():
+    units = [unit(name) for name in "abc"]
+    shared = System("standby(series(a, c), series(b, c))", components=units)
+    assert solve(shared).mttf == pytest.approx(
+        solve(System("series(standby(a, b), c)", components=units)).mttf, rel=1e-12
+    )
+
+
+def test_many_copies_pass_through_an_immediate_branch_at_once():
+    rules = {"X -> F (p) | O (1 - p)": Rule("immediate", rewards={"cost": 2})}
+    struck = Component("u", count=32, timers=rules, repair={"F -> O": "exponential(mean=1)"})
+    strike = {"common_cause": {"rule": "O -> X", "after": "exponential(rate=0.01)"}}
+    result = solve(System(series(struck), policies=[strike], parameters={"p": 0.02}))
+    assert result.mttf == pytest.approx(100 / (1 - 0.98**32), rel=1e-11)
+    assert result.rewards["cost"] == pytest.approx(32 * 2 * 0.01 / (1 + 0.01 * 0.02), rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("text", "caution"),
+    [
+        (PAIR + "structure: A", "nothing depends on B"),
+        (UNIT + "rewards: {cost: down, Costs: up}", "two separate rewards"),
+        (
+            UNIT.replace("O -> F", "O -> H") + "policies: [{proof_test: {every: 9, reveals: H -> F}}]",
+            "'H', which counts as working",
+        ),
+    ],
+)
+def test_likely_slips_are_warned_of(tmp_path, text, caution):
+    (tmp_path / "model.yaml").write_text(text, encoding="utf-8")
+    with pytest.warns(StateSpaceWarning, match=caution):
+        load(tmp_path / "model.yaml")

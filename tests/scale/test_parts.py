@@ -5,7 +5,7 @@ from random_models import random_keys
 from reference import CASES
 
 from statespace import StateSpaceError
-from statespace.generators import Component, ProofTest, System, k_of_n, load, parallel, series
+from statespace.generators import Component, Crews, ProofTest, System, k_of_n, load, parallel, series
 from statespace.solvers import solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::statespace.StateSpaceWarning")
@@ -123,3 +123,45 @@ def test_the_stations_have_every_long_run_measure():
     printed = solve(load(CASES / "stations.yaml")).to_dict()
     assert printed["missing"] == {}
     assert printed["mean_up_time"] < printed["mttf"] < 2 * printed["mean_up_time"]
+
+
+def test_a_short_planned_outage_does_not_fall_between_the_nodes():
+    planned = Component("P", timers={"O -> F": "deterministic(1000)", "F -> O": "deterministic(2)"})
+    result = solve(System(series(planned, unit("A"))), parts=True)
+    up, settled = 100 / 105, 1 / 0.21
+    wanted = 1 - (up * 1498 + (1 - up) * settled) / 1500
+    assert result.interval_unavailability_at(1500) == pytest.approx(wanted, rel=1e-6)
+    assert result.reductions == ("parts",)
+
+
+def test_any_continuous_law_keeps_parts_out_of_step():
+    rules = {"wear": {"O -> F": "uniform(low=100, high=200)"}, "repair": {"F -> O": "deterministic(5)"}}
+    result = solve(System(parallel(Component("A", **rules), Component("B", **rules))), parts=True)
+    assert result.unavailability == pytest.approx((5 / 155) ** 2, rel=1e-9)
+
+
+def test_one_proof_test_over_all_channels_joins_none_of_them():
+    def channel(name, rate):
+        rules = {"wear": {"O -> hidden": f"exponential(rate={rate})"}, "repair": {"F -> O": "exponential(mean=8)"}}
+        return Component(name, down=["hidden", "F"], **rules)
+
+    test = ProofTest(every=500, reveals="hidden -> F", rewards={"cost": 1000})
+    channels = channel("A", 1e-4), channel("B", 2e-4), channel("C", 3e-4)
+    system = System(k_of_n(2, *channels), policies=[test, Crews(1, members=["A", "B"])])
+    apart, whole = solve(system, parts=True), solve(system)
+    for measure in ("unavailability", "failure_frequency", "rewards"):
+        assert_same(apart, whole, measure)
+    assert_same(apart, whole, "interval_unavailability_at", [1200.0])
+    assert apart.reductions == ("parts",)
+
+
+def test_forty_different_capacities():
+    units = [unit(f"u{n}", 500, capacity={"O": 15 + n}) for n in range(40)]
+    result = solve(System(parallel(*units), up="capacity >= 1340", rewards={"flow": "capacity"}))
+    up = 500 / 505
+    spared = [
+        sum(1 for n in range(40) if 15 + n <= 40),
+        sum(1 for n in range(40) for m in range(n) if 30 + n + m <= 40),
+    ]
+    assert result.availability == pytest.approx(up**40 * (1 + spared[0] / 100 + spared[1] / 100**2), rel=1e-9)
+    assert result.rewards["flow"] == pytest.approx(1380 * up, rel=1e-9)

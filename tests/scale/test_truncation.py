@@ -97,3 +97,10 @@ def test_states_are_left_out_only_where_the_whole_does_not_fit():
     result = solve(fleet(8), tolerance=1e-2, max_states=2000)
     assert result.unavailability > 0
     assert result.reductions == ("truncation",)
+
+
+def test_the_risk_now_that_one_unit_is_out():
+    cut, whole = (solve(fleet(7), initial={"u3": "F"}, truncation=flag, tolerance=1e-2) for flag in (True, False))
+    assert_contains(cut, whole, "unavailability")
+    assert_contains(cut, whole, "unavailability_at", [4.0])
+    assert cut.reductions == ("truncation",)
