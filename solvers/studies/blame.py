@@ -89,7 +89,7 @@ def _paths(layers: Sequence[Layer], up: Flags) -> tuple[list[dict[_Path, float]]
     """The chance of each path into each level and past the last, and where each goes next."""
     hopeful = [up]
     for layer in layers[:0:-1]:
-        hopeful.insert(0, hopeful[0][layer.children].any(axis=1))
+        hopeful.insert(0, np.asarray(hopeful[0][layer.children].any(axis=1)))
     reached, onward, steps = [{_Path(0, (), 0): 1.0}], [], 0
     for layer, may_be_up in zip(layers, hopeful, strict=True):
         if (steps := steps + len(reached[-1]) * len(layer.chances)) > _MOST_STEPS:

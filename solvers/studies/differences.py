@@ -85,7 +85,7 @@ class _Refinement:
             factors = self._judge(~self._settled & ~missing.any(axis=0), slopes, bias, noise)
         self.is_done, self._earlier = bool(self._settled.all()), slopes
         if missing.any():
-            self._retreat(missing.any(axis=1), outcomes)
+            self._retreat(np.asarray(missing.any(axis=1)), outcomes)
         elif not self.is_done:
             self.stencil = dataclasses.replace(self.stencil, step=self.stencil.step * factors[~self._settled].min())
 

@@ -147,6 +147,8 @@ class Evaluation:
 
     def _is_worth_its_graph(self, model: Model) -> bool:
         """A large model's first failure is found without the states beyond it, which are most of them."""
+        if self.method.solver is not None and not self.method.solver.needs_graph:
+            return False
         if not all(output.is_first_passage for output in self.outputs):
             return True
         try:

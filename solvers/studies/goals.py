@@ -117,6 +117,7 @@ class Goal:
         text, sign = (str(maximize), -1) if minimize is None else (minimize, 1)
         with located(subject="--maximize" if sign < 0 else "--minimize"):
             objective = reader.read(text)
+        text = reader.outputs[objective].label if objective in reader.outputs else text
         scored = text, objective, sign
         if sign < 0 and objective in reader.outputs and (other := reader.outputs[objective].complement):
             scored = other.label, reader.stand_in(other), 1

@@ -155,7 +155,9 @@ def _optimum(model: Model, search: Search) -> Optimum:
     profiles = {each: search.profile(each) for each in search.ranges}
     ends = {each.name: each.end_at(best.point[each.name]) for each in search.ranges}
     value, error = goal.reported(best.point, best.outcome)
-    rows = [(each.name, best.point[each.name], None, each.low, each.high, ends[each.name]) for each in search.ranges]
+    rows: list[tuple[Any, ...]] = [
+        (each.name, best.point[each.name], None, each.low, each.high, ends[each.name]) for each in search.ranges
+    ]
     readings = {goal.text: (value, error)} | {label: rest for label, *rest in goal.readings(best.outcome)}
     rows += [(label, *cells(*found), None, None, "") for label, found in readings.items() if label not in ends]
     flat = {each.name: note for each, trials in profiles.items() if (note := _flatness(each, trials, best, goal))}

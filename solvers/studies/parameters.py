@@ -61,7 +61,7 @@ def must_be_whole(model: Model, name: str) -> bool:
 
 def whole_number(value: Any, what: str, least: int) -> int:
     """An option that counts something."""
-    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and value % 1 == 0 and value >= least):
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and value % 1 == 0 and float(value) >= least):
         raise ModelError(f"{what} must be a whole number, {least} or more; got {value!r}")
     return int(float(value))
 

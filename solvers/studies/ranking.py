@@ -108,6 +108,8 @@ def importance(
         when = "in the long run" if time is None else "in that time"
         raise NotApplicableError(f"the system is never down {when}, so there is no downtime to share out")
     notes = [f"Unavailability: {cells(*weights.down)[0]:.10g}. Solver: {listing(weights.solvers)}.", *_DEFINITIONS]
+    if sum(unit.copies for unit in units) == 1:
+        notes.append("The model is one component, so there is nothing to rank. To compare its rates, use sensitivity.")
     if any(unit.copies > 1 for unit in units):
         notes.append("For counted copies, every value is that of one copy.")
     if not any(value for value, _ in weights.outages.values()):

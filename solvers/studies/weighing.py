@@ -20,7 +20,7 @@ from statespace.solvers.preparation import prepare
 from statespace.solvers.result import Result
 from statespace.solvers.studies.evaluation import Method
 from statespace.solvers.studies.shifts import KINDS, Unit, Weights, units_of
-from statespace.vectors import Indices, Vector
+from statespace.vectors import Flags, Indices, Vector
 
 __all__ = ["cause_of_edges", "weigh_graph"]
 
@@ -53,7 +53,7 @@ def _with_rewards(arrays: GraphArrays, columns: Mapping[str, Vector]) -> tuple[S
     """The graph with these rewards in its states, and one for the outages of each cause; and those causes."""
     failing = arrays.up[arrays.sources] & ~arrays.up[arrays.targets]
     sorts, numbers = np.unique(2 * arrays.move_numbers.astype(np.int32) + failing, return_inverse=True)
-    moves, causes = [], {}
+    moves, causes = [], dict[str, str]()
     for number, fails in (divmod(sort, 2) for sort in sorts.tolist()):
         clock = arrays.clocks[arrays.moves[number].clock]
         earned = {causes.setdefault(cause := clock.owner or clock.name, f"outages by {cause}"): ONE} if fails else {}
@@ -86,7 +86,7 @@ class _Weighing:
         graph, causes = _with_rewards(self._arrays, _Columns(makers))
         return self._method.solve(graph), causes
 
-    def _shifted(self, unit: Unit) -> Iterator[tuple[int, bool, Vector, Vector]]:
+    def _shifted(self, unit: Unit) -> Iterator[tuple[int, bool, Vector, Flags]]:
         """For each shift: its label and side, the share of the copies that can make it, and who is up after it."""
         evaluate = self._arrays.states.evaluate
         for shift in unit.shifts():
@@ -141,7 +141,7 @@ class _Weighing:
     def weights(self) -> Weights:
         down = ~self._arrays.up
         makers: dict[str, Callable[[], Vector]] = {
-            "downtime": lambda: 1.0 * down,
+            "downtime": lambda: down.astype(np.float64),
             "downtime with no component down": lambda: 1.0 * (down & (self._to_blame[1] == 0)),
         }
         makers |= {f"{kind} of {u.name}": partial(self._amount, u, kind) for u in self._units for kind in KINDS}

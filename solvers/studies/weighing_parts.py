@@ -13,6 +13,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from statespace.solvers.studies.blame import Layer, shares_of_downtime
 from statespace.solvers.studies.evaluation import Method
 from statespace.solvers.studies.shifts import KINDS, Shift, Unit, Weights, units_of
 from statespace.solvers.studies.weighing import cause_of_edges
-from statespace.vectors import Indices, Vector
+from statespace.vectors import Flags, Indices, Vector
 
 __all__ = ["weigh_parts"]
 
@@ -96,7 +97,7 @@ class _Stage:
         return Layer(self.children, self.classes[0], shares, failed, restored)
 
 
-def _stages(form: EventForm, pieces: Sequence[_Piece], owners: dict[str, int]) -> tuple[list[_Stage], Vector]:
+def _stages(form: EventForm, pieces: Sequence[_Piece], owners: dict[str, int]) -> tuple[list[_Stage], Flags]:
     """The stages, and whether the system is up at each leaf. Parts that it does not depend on come first."""
     diagram = Diagram(form.up, owners, lambda number: pieces[number].table())
     if any(len(level.children) > _MOST_NODES for level in diagram.levels) or len(diagram.leaves) > _MOST_NODES:
@@ -110,24 +111,24 @@ def _stages(form: EventForm, pieces: Sequence[_Piece], owners: dict[str, int]) -
     ], diagram.leaves != 0
 
 
-def _pivots(stages: Sequence[_Stage], up: Vector, shares: Sequence[Vector]) -> Iterator[tuple[Vector, Vector]]:
+def _pivots(stages: Sequence[_Stage], up: Flags, shares: Sequence[Vector]) -> Iterator[tuple[Vector, Vector]]:
     """For each stage, the chances that the system is down in each class, and up in one class and down in another."""
     chances = [np.bincount(s.classes[0], x, s.children.shape[1]) for s, x in zip(stages, shares, strict=True)]
-    ahead = [(1.0 * ~up, 1.0 * np.outer(up, ~up))]
+    ahead: list[tuple[Any, Any]] = [(1.0 * ~up, 1.0 * np.outer(up, ~up))]
     for stage, chance in zip(stages[:0:-1], chances[:0:-1], strict=True):
         down, pairs = ahead[-1]
         mixed = sum(
             weight * pairs[np.ix_(nodes, nodes)] for weight, nodes in zip(chance, stage.children.T, strict=True)
         )
         ahead.append((down[stage.children] @ chance, mixed))
-    reach = np.ones(1)
+    reach: Any = np.ones(1)
     for stage, chance, (down, pairs) in zip(stages, chances, reversed(ahead), strict=True):
         below = stage.children
         yield reach @ down[below], np.tensordot(reach, pairs[below[:, :, None], below[:, None, :]], 1)
         reach = np.bincount(below.ravel(), np.outer(reach, chance).ravel(), len(down))
 
 
-def _totals(stages: Sequence[_Stage], up: Vector, doubt: float) -> dict[tuple[str, str], float]:
+def _totals(stages: Sequence[_Stage], up: Flags, doubt: float) -> dict[tuple[str, str], float]:
     """Every weight by its kind and its name, with `doubt` times their errors added to the parts' solutions."""
     shares = [stage.piece.shares.value + doubt * stage.piece.shares.error for stage in stages]
     found: dict[tuple[str, str], float] = defaultdict(float)

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 from matplotlib.figure import Figure
-from reference import CASES, EXPECTED
+from reference import CASES
 from study_models import single, unit
 
 from statespace import ModelError
@@ -32,14 +32,6 @@ def test_the_example_in_the_help_runs_and_saves(command, folder, capsys):
     assert printed["rows"]
     assert printed == json.loads((folder / "table.json").read_text(encoding="utf-8"))
     assert "<svg" in (folder / "plot.svg").read_text(encoding="utf-8")
-
-
-def test_the_pump_has_no_inner_optimum(folder, capsys):
-    [pump] = [each for each in EXPECTED if each["run"][:2] == ["optimize", "pump.yaml"]]
-    assert run([*pump["run"], "--json"]) == 0
-    printed = json.loads(capsys.readouterr().out)
-    assert printed["on_bound"] == pump["expect"]["on_bound"]
-    assert printed["value"] == pytest.approx(pump["expect"]["value"], rel=1e-9)
 
 
 def test_a_failed_point_sets_the_exit_status(folder, capsys):

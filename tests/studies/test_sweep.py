@@ -92,6 +92,18 @@ def test_a_model_solved_by_parts():
     assert table["availability"] == close([(1 - station_unavailability(lam, 0.5)) ** 10 for lam in (0.01, 0.02)])
 
 
+def test_a_model_solved_by_leaving_out_states():
+    names = [f"u{n}" for n in range(26)]
+    model = System(
+        parameters={"mu": 1},
+        components={name: unit(1e-6, "mu") for name in names},
+        policies=[{"crews": {"count": 1, "members": names}}],
+    )
+    assert solve(model, tolerance=1e-3).graph is None
+    table = sweep(model, vary={"mu": [1, 2]}, measures="unavailability", tolerance=1e-3)
+    assert table["unavailability"] == close([26e-6, 13e-6], 1e-3)
+
+
 def test_simulation_shows_its_errors():
     table = sweep(single(), vary={"lam": [0.1, 0.2]}, measures="unavailability", solver="simulation", tolerance=0.03)
     for row in table:
