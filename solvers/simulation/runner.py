@@ -103,6 +103,7 @@ class Runner:
     def __init__(self, seed: int, cores: int) -> None:
         self._seed, self._cores = seed, cores
         self._rounds: dict[Any, Round] = {}
+        self._is_loaded = False
 
     def run(self, method: Method, plan: Plan, first: int, runs: int, budget: Budget, allowed: int) -> Round:
         """Runs number `first` on, `runs` of them in each batch, if they cost no more than `allowed`."""
@@ -149,6 +150,10 @@ class Runner:
         def job(number: int) -> None:
             run_batches(engine.machine, method.guide, task, survey, worlds[number], totals, number, len(worlds))
 
+        if not self._is_loaded:
+            # With no batch to run, this only compiles, and on the thread that Ctrl-C reaches.
+            run_batches(engine.machine, method.guide, task, survey, worlds[0], totals, plan.batches, 1)
+            self._is_loaded = True
         _run_threads(job, worlds, budget, allowed)
         faults = [(int(world.meter["fault"][0]), int(world.meter["culprit"][0])) for world in worlds]
         if max(faults)[0] > records.STOPPED:

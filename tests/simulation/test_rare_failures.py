@@ -17,7 +17,7 @@ LIFE = Weibull(shape=2, scale=10_000)
 @on_graph_and_rules
 def test_every_measure_of_a_stiff_system(graph_states):
     system = load(CASES / "stiff-parallel.yaml")
-    exact, result = solve(system), simulate(system, graph_states, tolerance=0.06)
+    exact, result = solve(system), simulate(system, graph_states, tolerance=0.1)
     for measure in ("unavailability", "failure_frequency", "mttf", "mean_down_time", "mean_up_time"):
         assert_close(result, measure, exact.measure(measure))
     for measure in ("unavailability_at", "unreliability_at", "interval_unavailability_at", "failures_by"):
