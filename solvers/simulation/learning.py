@@ -91,7 +91,7 @@ class Learner:
 
     def _met(self) -> Flags:
         """The cells whose ranks must have settled."""
-        return self._counts >= _ENOUGH_VISITS if self._machine.has_graph else self._flux.any(axis=0)
+        return np.asarray(self._counts >= _ENOUGH_VISITS if self._machine.has_graph else self._flux.any(axis=0))
 
     def _is_guessing(self) -> bool:
         """Whether, without a graph, some up cell has had too few visits to have an importance of its own."""
