@@ -155,7 +155,7 @@ class _Study:
 
     def _base(self) -> Outcome:
         if self._adjoint and all(x.time is None and (x.is_reward or x.complement) for x in self._outputs):
-            with suppress(NotApplicableError):
+            with suppress(NotApplicableError, ToleranceError):
                 found = [self._adjoint.value(output) for output in self._outputs]
                 return Outcome([each.value for each in found], [each.error for each in found], ("ctmc",))
         for output in self._outputs:
