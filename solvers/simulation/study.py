@@ -77,7 +77,7 @@ class Study:
             other = split.judge(goal, self.tolerance)
             with np.errstate(invalid="ignore"):
                 differ = np.any(np.abs(other.value - verdict.value) > 1.5 * np.hypot(other.error, verdict.error))
-            allowed = max(2 * cost, left / 4) if is_rare else cost
+            allowed = max(cost, left / 8) if is_rare else cost
             if differ or other.need * split.cost < allowed or (is_rare and math.isinf(cost)):
                 self.note("Trials were split on the way to rare states, and weighted to match.")
                 return split
