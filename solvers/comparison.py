@@ -10,9 +10,9 @@ from itertools import combinations
 from typing import Any
 
 from statespace.errors import ModelError, NotApplicableError, ToleranceError, TooLargeError, listing
+from statespace.graph.ages import restart_matters
 from statespace.model import Model
 from statespace.progress import progress
-from statespace.solvers.ages import restart_matters
 from statespace.solvers.contract import Solver
 from statespace.solvers.measures import CURVE_MEASURES, LONG_RUN_MEASURES, check_measure, read_times
 from statespace.solvers.registry import configured, solver_names

@@ -16,10 +16,10 @@ from typing import ClassVar
 import numpy as np
 
 from statespace.graph import StateGraph
-from statespace.solvers.ages import law_objections
 from statespace.solvers.contract import Estimate, Quantity, Solution, Solver
 from statespace.solvers.kernels.chains import limiting, occupancy_until
 from statespace.solvers.kernels.graphs import accrual, rate_chain
+from statespace.solvers.objections import law_objections
 
 __all__ = ["CTMC"]
 

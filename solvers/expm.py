@@ -15,11 +15,11 @@ import numpy as np
 
 from statespace.errors import ModelError
 from statespace.graph import StateGraph
-from statespace.solvers.ages import law_objections
 from statespace.solvers.contract import DOWN, FAILURES, UP, Estimate, Quantity, Solution, Solver
 from statespace.solvers.kernels.graphs import accrual, rate_chain
 from statespace.solvers.kernels.rows import Chain
 from statespace.solvers.kernels.transient import distributions, readings
+from statespace.solvers.objections import law_objections
 from statespace.vectors import Vector
 
 __all__ = ["MatrixExponential"]

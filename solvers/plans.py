@@ -176,6 +176,8 @@ class ModelPlan:
         settings = {**self.settings, "tolerance": tolerance and tolerance / 8}
         named = self.named and configured(self.named, **settings)
         sizes: list[int] = []
+        # MTTF is the integral of the parts' reliability curves, for which ctmc needs expm.
+        only_long_run = named is not None and named.name == "ctmc"
 
         def explore(piece: EventForm) -> StateGraph:
             graph = self.model.explore(piece, max_states=self._limit)
@@ -183,10 +185,12 @@ class ModelPlan:
             return graph
 
         def routes_for(prepared: Prepared) -> list[Route]:
-            return GraphPlan(prepared, named, settings).routes(simulate=False)
+            routes = GraphPlan(prepared, named, settings).routes(simulate=False)
+            return routes + [graph_route("expm", prepared, "", **settings)] * only_long_run
 
         opener = partial(combined_measures, self._form, pieces, explore, routes_for, tolerance or None)
-        yield Route("solving by parts", _ASKED if named else "it applies to each independent part", opener)
+        reason = _ASKED if named else "it applies to each independent part"
+        yield Route("solving by parts", reason, opener, lambda name: name in LONG_RUN_MEASURES or not only_long_run)
         if self._may_stop_at_failure():
             yield from self._until_failure()
         if (size := math.prod(sizes)) > (self._limit or MAX_STATES):

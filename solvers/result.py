@@ -347,6 +347,7 @@ def _refusal(name: str, faults: list[tuple[str, StateSpaceError]], advice: str) 
     if near:
         causes = [*(str(error).rstrip(".") for error in near), "Ask for a looser tolerance (--tolerance)"]
         return ToleranceError(f"{'. '.join(causes)}. {advice}".strip(), near[0].estimate, near[0].bound)
-    causes = [f"{solver} cannot give {name}: {str(error).rstrip('.')}" for solver, error in faults]
+    distinct = {str(error).rstrip("."): solver for solver, error in reversed(faults)}
+    causes = [f"{solver} cannot give {name}: {cause}" for cause, solver in reversed(distinct.items())]
     kind = TooLargeError if any(isinstance(error, TooLargeError) for _, error in faults) else NotApplicableError
     return kind(f"{'. '.join(causes)}. {advice}".strip())

@@ -10,7 +10,7 @@ from typing import Any
 from statespace.errors import NotApplicableError, StateSpaceError, TooLargeError, listing
 from statespace.events import EventForm, Heading
 from statespace.graph import GraphArrays, StateGraph
-from statespace.solvers.ages import restart_matters
+from statespace.graph.ages import restart_matters
 from statespace.solvers.contract import Solver
 from statespace.solvers.measures import Measures
 from statespace.solvers.preparation import Prepared

@@ -97,14 +97,11 @@ class TruncatedSolution(Solution):
 
     def _with_returns(self) -> GraphArrays:
         arrays, kept, times = self._now.arrays, self._now.kept, self._now.return_times
-        while times is None and kept < arrays.size:
-            # With no proof, only a model that turns out to be small can be answered.
-            if kept > 2000 or not self._truncations.tighten():
-                raise NotApplicableError(
-                    "the whole graph does not fit, and improbable states cannot be left out, since the rules put no "
-                    f"limit on the time spent in them: {self._now.why_unproved}"
-                )
-            arrays, kept = self._now.arrays, self._now.kept
+        if times is None and kept < arrays.size:
+            raise NotApplicableError(
+                "the whole graph does not fit, and improbable states cannot be left out, since the rules put no "
+                f"limit on the time spent in them: {self._now.why_unproved}"
+            )
         if times is None or not len(times):
             return arrays
         returns = [Move(len(arrays.clocks), Exponential(mean=time)) for time in times.tolist()]

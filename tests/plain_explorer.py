@@ -163,8 +163,9 @@ class PlainExplorer:
     def edges(self, state):
         """Each edge as (clock, law, speed, probability, target, the ageing clocks that keep their age)."""
         before = self.clocks(state)
+        timeless = any(law.is_immediate and speed for law, speed, _ in before.values())
         for name, (law, speed, outcomes) in before.items():
-            for chance, changes, own in outcomes if speed else ():
+            for chance, changes, own in outcomes if speed and law.is_immediate == timeless else ():
                 moved, restarted = deepcopy(state), {name}
                 for unit, arrows in (item for each in changes for item in each.items()):
                     for arrow in arrows:

@@ -150,6 +150,11 @@ def _assumptions(builder: Builder) -> tuple[str, ...]:
         sentences += said["halting"] or ["Wear goes on while the system is down."]
     others = list(dict.fromkeys(said["other"]))
     sentences += [*others[:8], *([f"There are {len(others) - 8} more such policies and blocks."] * (len(others) > 8))]
+    waiting = [draft.name for draft in builder.events if draft.law.ages and not draft.when.is_fixed]
+    if waiting and system.clocks == "keep":
+        sentences.append(
+            f"While its 'when' is false, {listing(waiting, 3)} is paused and keeps its age; it is not reset."
+        )
     if any(component.condition_based for component in system.all_components):
         sentences.append("An inspection restarts the wear clock of its stage.")
     ages = any(draft.law.ages for draft in builder.events)

@@ -37,6 +37,7 @@ class Expander:
         self.form, self.coding = form, Coding(form.variables)
         self.ledger = Ledger({event.name: n for n, event in enumerate(form.events)}, Premises(form.premises))
         self._firings: dict[int, Firing] = {}
+        self._immediate = {number for number, event in enumerate(form.events) if event.law.is_immediate}
         self._always: list[int] = []
         self._by_value: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
         for number, event in enumerate(form.events):
@@ -67,14 +68,20 @@ class Expander:
         """Fire every event in every one of these states."""
         frontier = Frontier(self.form, self.coding, codes)
         found = Expansion(len(codes), [], {})
-        for number in self._candidates(frontier):
-            event = self.form.events[number]
+        events = self.form.events
+        # A state that an immediate transition leaves takes no time, so every other clock stands still in it.
+        timeless = None
+        for number in sorted(self._candidates(frontier), key=lambda each: each not in self._immediate):
+            event = events[number]
             with located(event.origin, event.name):
                 if number not in self._firings:
                     self._firings[number] = Firing(event, self.ledger)
-                rows, tags = self._firings[number].running(frontier)
+                rows, tags = self._firings[number].running(frontier, None if number in self._immediate else timeless)
                 if len(rows):
                     found.edges.append(self._firings[number].fire(frontier, rows, tags))
+                if len(rows) and number in self._immediate:
+                    timeless = np.zeros(len(codes), dtype=bool) if timeless is None else timeless
+                    timeless[rows] = True
                 if event.law.ages:
                     paused = frontier.where(event.enabled).copy()
                     paused[rows] = False

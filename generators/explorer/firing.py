@@ -23,7 +23,7 @@ from statespace.graph import Move
 from statespace.graph.coding import Codes
 from statespace.graph.premises import Premises
 from statespace.laws import Exponential, FirstOf
-from statespace.vectors import Indices
+from statespace.vectors import Flags, Indices
 
 __all__ = ["Edges", "Firing", "Ledger"]
 
@@ -88,9 +88,10 @@ class Firing:
         self._first_tags: dict[tuple[float, ...], int] = {}
         self._next_tags: dict[tuple[Step, tuple[float, ...]], list[int]] = {}
 
-    def running(self, frontier: Frontier) -> tuple[Indices, Any]:
-        """The rows in which the clock runs, and their tags."""
-        rows = frontier.where(self._may_run).nonzero()[0]
+    def running(self, frontier: Frontier, stopped: Flags | None) -> tuple[Indices, Any]:
+        """The rows in which the clock runs, apart from the `stopped` ones, and their tags."""
+        may_run = frontier.where(self._may_run)
+        rows = (may_run if stopped is None else may_run & ~stopped).nonzero()[0]
         if not len(rows):
             return rows, _NONE
         values = [frontier.evaluate(feature) for feature in self._features]

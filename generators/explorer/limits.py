@@ -15,8 +15,8 @@ _STATES_BEFORE_PROJECTING = 100_000
 _FAR_PAST = 30
 _BYTES_BETWEEN_CHECKS = 64 * 2**20
 _OPTIONS = (
-    "Give identical components one 'count', use 'solve', which takes independent parts apart and leaves out "
-    "improbable states, or the solver 'simulation', which needs no graph"
+    "Give identical components one 'count'; or solve the model rather than its graph, which tries independent "
+    "parts and leaving out improbable states; or use the solver 'simulation', which needs no graph"
 )
 
 

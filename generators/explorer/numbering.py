@@ -16,7 +16,7 @@ from statespace.vectors import Indices
 __all__ = ["Growing", "Numbering"]
 
 _LARGEST_TABLE = 1 << 26
-_LOOKUPS_BEFORE_COMPILING = 1_000_000
+_LOOKUPS_BEFORE_COMPILING = 300_000
 
 
 class Growing:

@@ -12,8 +12,8 @@ import numpy as np
 from statespace.errors import NotApplicableError, ToleranceError
 from statespace.events import EventForm
 from statespace.graph import GraphArrays, StateGraph
+from statespace.graph.ages import keeps_age, running
 from statespace.graph.structure import closed_classes
-from statespace.solvers.ages import keeps_age, running
 from statespace.solvers.contract import DOWN, FAILURES, UP, Estimate
 from statespace.solvers.measures import Measures
 from statespace.solvers.preparation import Prepared, prepare

@@ -17,8 +17,8 @@ import numpy as np
 
 from statespace.errors import TooLargeError
 from statespace.graph import GraphArrays
+from statespace.graph.ages import carried_ages, keeps_age
 from statespace.laws import Exponential
-from statespace.solvers.ages import carried_ages, keeps_age
 from statespace.solvers.phase_type.races import TIE, Race
 from statespace.vectors import Flags, Indices, Vector
 

@@ -14,9 +14,9 @@ from functools import cached_property
 import numpy as np
 
 from statespace.graph import GraphArrays
+from statespace.graph.ages import carried_ages, keeps_age, running
 from statespace.graph.arrays import spans
 from statespace.graph.structure import reachable, strong_components
-from statespace.solvers.ages import carried_ages, keeps_age, running
 from statespace.solvers.kernels.rows import Chain
 from statespace.solvers.regenerative.ledger import Ledger
 from statespace.solvers.regenerative.lifetimes import Race, Racer

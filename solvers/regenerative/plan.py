@@ -9,7 +9,7 @@ import numpy as np
 
 from statespace.errors import listing
 from statespace.graph import GraphArrays
-from statespace.solvers.ages import ageing_clocks
+from statespace.graph.ages import ageing_clocks
 from statespace.solvers.regenerative.erlang import Expansion, erlang_clocks, expand, expanded_size, stage_counts
 from statespace.solvers.regenerative.ledger import Ledger
 from statespace.solvers.regenerative.periods import Holding, Periods, holdings

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from statespace.graph import GraphArrays
-from statespace.solvers.ages import ageing_clocks, running
+from statespace.graph.ages import ageing_clocks, running
 from statespace.solvers.regenerative.lifetimes import TOGETHER
 
 __all__ = ["MOST_INSTANTS", "Schedule", "calendars"]

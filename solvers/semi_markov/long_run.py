@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from statespace.graph import StateGraph
-from statespace.solvers.ages import survival_objections
 from statespace.solvers.contract import Estimate, Solution, Solver
+from statespace.solvers.objections import survival_objections
 from statespace.solvers.semi_markov.process import Process
 from statespace.solvers.semi_markov.two_stage import TwoStage
 

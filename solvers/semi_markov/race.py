@@ -9,7 +9,6 @@ smooth bump, so neither an infinite density nor a narrow or a long-tailed one ne
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -18,7 +17,7 @@ import numpy as np
 
 from statespace.errors import ToleranceError
 from statespace.laws import Law
-from statespace.laws.adapters import FirstOf, SciPyLaw
+from statespace.laws.adapters import SciPyLaw
 from statespace.solvers.semi_markov.quadrature import EPSILON, integrate
 from statespace.vectors import Flags, Vector
 
@@ -36,10 +35,6 @@ def _identity(law: Law) -> Hashable:
     """The same for laws with the same numbers, whatever parameters these came from."""
     given = law.arguments.items()
     return type(law), *((k, _identity(v) if isinstance(v, Law) else law.numbers.get(k, v)) for k, v in given)
-
-
-def _is_from_scipy(law: Law) -> bool:
-    return _is_from_scipy(law.law) if isinstance(law, FirstOf) else isinstance(law, SciPyLaw)
 
 
 @dataclass(frozen=True)
@@ -68,24 +63,7 @@ class Contender:
 
     def time_of(self, hazards: Vector) -> Vector:
         """The times at which the cumulative hazard has these values."""
-        if not _is_from_scipy(self.law):
-            return self.law.inverse_hazard(hazards / self.copies) / self.speed
-        # Far in the tails SciPy's quantiles may warn and be wrong, so they are checked.
-        with warnings.catch_warnings(action="ignore"):
-            times = np.array(self.law.inverse_hazard(hazards / self.copies) / self.speed)
-            wrong = ~(np.abs(self.hazard(times) - hazards) <= 1e-12 * hazards)
-            if wrong.any():
-                times[wrong] = self._bisected(hazards[wrong])
-        return times
-
-    def _bisected(self, hazards: Vector) -> Vector:
-        """Positive floats are in the order of their bits, so halving those finds each time exactly."""
-        low, high = (np.full(len(hazards), np.float64(end).view(np.int64)) for end in np.abs(self.support))
-        while (high - low > 1).any():
-            middle = low + (high - low) // 2
-            early = self.hazard(middle.view(np.float64)) < hazards
-            low, high = np.where(early, middle, low), np.where(early, high, middle)
-        return high.view(np.float64)
+        return self.law.inverse_hazard(hazards / self.copies) / self.speed
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from statespace.graph import StateGraph
-from statespace.solvers.ages import law_objections
 from statespace.solvers.contract import UP, Estimate, Quantity, Solution, Solver
+from statespace.solvers.objections import law_objections
 from statespace.solvers.spectral.curves import Curves
 from statespace.solvers.spectral.formula import Formula
 from statespace.solvers.spectral.generator import Generator

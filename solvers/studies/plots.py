@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from statespace.drawing.plots import _axes as axes_or_new
-from statespace.drawing.plots import _literal as literal
+from statespace.drawing.plots import axes_or_new as axes_or_new
+from statespace.drawing.plots import literal as literal
 from statespace.drawing.style import INK, LOOKS, MUTED, REPAIR, probability_text
 from statespace.errors import ModelError, unknown
 from statespace.table import Table

@@ -14,8 +14,8 @@ import numpy as np
 from statespace.errors import NotApplicableError, TooLargeError
 from statespace.graph import StateGraph, as_state_graph
 from statespace.model import Model
-from statespace.solvers.ages import law_objections
 from statespace.solvers.contract import Estimate, Solution, Solver
+from statespace.solvers.objections import law_objections
 from statespace.solvers.preparation import prepare
 from statespace.solvers.symbolic.chain import Chain
 from statespace.solvers.symbolic.elimination import Eliminator

@@ -106,7 +106,8 @@ def open_model(path: Path, set_: list[str] | None, clocks: str | None, down: str
         if values or clocks not in (None, model.graph["clocks"]):
             raise ModelError(f"{path} holds a graph and no rules, so --set and --clocks do not apply to it")
         return model
-    model = model.with_parameters(**values) if values else model
+    with located(str(path)):
+        model = model.with_parameters(**values) if values else model
     return model if clocks is None else model.with_clocks(clocks)  # type: ignore[arg-type]
 
 

@@ -20,7 +20,7 @@ from statespace.vectors import Vector
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["plot_availability", "plot_probabilities", "plot_reliability", "save_plot"]
+__all__ = ["axes_or_new", "literal", "plot_availability", "plot_probabilities", "plot_reliability", "save_plot"]
 
 # A curve that stays this close to 1 is drawn as its complement, whose axis can be read.
 _NEARLY_CERTAIN = 1e-3
@@ -51,7 +51,7 @@ def plot_availability(
     Axes
     """
     curve = _curve(result, "availability", times, ax, unavailability_curve)
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     flipped, colour = _plot(result, curve, "availability", ax, label, complement)
     if flipped and result.test_intervals:
         ax.update_datalim([(curve.times[0], 1.3 * np.nanmax(curve.values))])  # room for the legend above the peaks
@@ -72,12 +72,12 @@ def plot_reliability(
     The arguments are those of `plot_availability`.
     """
     curve = _curve(result, "reliability", times, ax, unreliability_curve)
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     _, colour = _plot(result, curve, "reliability", ax, label, complement)
     mttf = long_run(result, "mttf")
     if mttf is not None and curve.times[0] < mttf <= curve.times[-1]:
         digits = 2 + (result.error("mttf") < 1e-2 * mttf) + (result.error("mttf") < 1e-3 * mttf)
-        text = f"MTTF: {float(f'{mttf:.{digits}g}'):,g} {_literal(result.time_unit)}".rstrip()
+        text = f"MTTF: {float(f'{mttf:.{digits}g}'):,g} {literal(result.time_unit)}".rstrip()
         ax.axvline(mttf, color=colour, linestyle=":", linewidth=1.2, label=text)
     return _with_legend(ax)
 
@@ -109,7 +109,7 @@ def plot_probabilities(result: Any, *, at: float | None = None, ax: Axes | None 
     states, rest = order[:max_states].tolist(), order[max_states:]
     labels, reading = state_labels(arrays, states)
     names = [", ".join(labels[state]) for state in states] + [f"{len(rest):,} other states"] * bool(len(rest))
-    ax = _axes(ax, height=1.4 + 0.22 * len(names))
+    ax = axes_or_new(ax, height=1.4 + 0.22 * len(names))
     conditions = np.array(conditions_of(arrays, states))
     for condition, look in LOOKS.items():
         if len(rows := np.flatnonzero(conditions == condition)):
@@ -118,10 +118,10 @@ def plot_probabilities(result: Any, *, at: float | None = None, ax: Axes | None 
         ax.barh([len(states)], [vector[rest].sum()], color="none", edgecolor=MUTED, hatch="///")
     if vector[states][vector[states] > 0].min() < 1e-3 * vector.max():
         ax.set_xscale("log")
-    ax.set_yticks(range(len(names)), [_literal(name) for name in names])
+    ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
-    when = "long-run probability" if at is None else f"probability at t = {at:g} {_literal(result.time_unit)}".rstrip()
-    ax.set_xlabel("\n".join(filter(None, (when, _literal(reading, 200)))))
+    when = "long-run probability" if at is None else f"probability at t = {at:g} {literal(result.time_unit)}".rstrip()
+    ax.set_xlabel("\n".join(filter(None, (when, literal(reading, 200)))))
     ax.legend(frameon=False, loc="best")
     return ax
 
@@ -134,7 +134,7 @@ def save_plot(result: Any, path: str | os.PathLike[str], *, times: Any = None) -
 
     figure = Figure(figsize=(6.4, 6.4), layout="constrained")
     upper, lower = figure.subplots(2)
-    plot_availability(result, times, ax=upper).set_title(_literal(result.name, 76), fontsize=10)
+    plot_availability(result, times, ax=upper).set_title(literal(result.name, 76), fontsize=10)
     plot_reliability(result, times, ax=lower)
     with replacing(path) as partial:
         figure.savefig(partial, dpi=150)
@@ -146,13 +146,13 @@ def _checked(result: Any) -> Any:
     return result
 
 
-def _literal(text: str, most: int = 80) -> str:
+def literal(text: str, most: int = 80) -> str:
     """Text that Matplotlib shows as it is: no mathtext, and not hidden from a legend by its underscore."""
     text = shortened(str(text), most).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 
-def _axes(ax: Axes | None, *, height: float = 3.8) -> Axes:
+def axes_or_new(ax: Axes | None, *, height: float = 3.8) -> Axes:
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -198,7 +198,7 @@ def _plot(
         complement = proof_tested or bool(0 < np.nanmax(curve.values) < _NEARLY_CERTAIN)
     values, name = (curve.values, f"un{measure}") if complement else (1 - curve.values, measure)
     symbol = f"{'1 − ' * complement}{measure[0].upper()}(t)"
-    text = symbol if label is None else _literal(label)
+    text = symbol if label is None else literal(label)
     if curve.gaps:
         text += f" (not within tolerance {curve.gaps})"
     marker = "o" if len(values) < 20 else None
@@ -207,7 +207,7 @@ def _plot(
         ax.fill_between(
             curve.times, values - curve.errors, values + curve.errors, color=line.get_color(), alpha=0.2, lw=0
         )
-    ax.set_xlabel(f"time ({_literal(result.time_unit)})" if result.time_unit else "time")
+    ax.set_xlabel(f"time ({literal(result.time_unit)})" if result.time_unit else "time")
     ax.set_ylabel(name)
     ax.margins(x=0)
     if not earlier and np.nanmin(values) == np.nanmax(values):

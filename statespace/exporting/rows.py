@@ -13,6 +13,7 @@ from statespace.exporting.contents import (
     state_names,
 )
 from statespace.graph import GraphArrays
+from statespace.graph.ages import surviving_clocks
 from statespace.progress import progress
 
 __all__ = ["Cell", "table_rows"]
@@ -50,26 +51,10 @@ def _speeds(arrays: GraphArrays) -> list[str]:
 
 
 def _kept_ages(arrays: GraphArrays) -> list[str]:
-    """Follow each ageing clock from where it runs, through states that pause it, to where it runs on."""
-    if arrays.heading.clocks == "restart" or arrays.is_exponential:
-        return []
-    clock_of = [move.clock if move.law.ages else -1 for move in arrays.moves]
-    moves = map(clock_of.__getitem__, arrays.move_numbers.tolist())
-    running = {pair for pair in zip(moves, arrays.sources.tolist(), strict=True) if pair[0] >= 0}
-    pending, seen = sorted(running, reverse=True), set()
-    while pending:
-        clock, state = pending.pop()
-        for target, number in _edges(arrays, state):
-            move = arrays.moves[number]
-            if move.clock == clock or clock in move.restarts:
-                continue
-            if (clock, target) in running:
-                kept, fired = arrays.clocks[clock].name, arrays.clocks[move.clock].name
-                return [f"kept ages ({kept} keeps its age when {fired} fires, unless you set 'clocks: restart')"]
-            if clock in arrays.paused and arrays.paused[clock][target] and (clock, target) not in seen:
-                seen.add((clock, target))
-                pending.append((clock, target))
-    return []
+    way_out = "unless you set 'clocks: restart'"
+    return [
+        f"kept ages ({kept} keeps its age when {fired} fires, {way_out})" for kept, fired in surviving_clocks(arrays)
+    ][:1]
 
 
 class _Table:

@@ -72,7 +72,7 @@ class Evaluator:
 
 
 def _kind(value: Any) -> str:
-    return str(value.dtype.kind) if hasattr(value, "dtype") else "f" if isinstance(value, float) else "i"
+    return "i" if type(value) is int else "f" if type(value) is float else value.dtype.kind
 
 
 def _number(value: Any) -> Any:
@@ -84,6 +84,8 @@ def _truth(value: Any) -> Any:
 
 
 def _undefined(operands: list[Any]) -> Any:
+    if "f" not in map(_kind, operands):
+        return None
     masks = [mask for each in operands if _kind(each) == "f" and (mask := np.isnan(each)).any()]
     return reduce(np.logical_or, masks) if masks else None
 
@@ -91,6 +93,8 @@ def _undefined(operands: list[Any]) -> Any:
 def _apply(operator: str, operands: list[Any]) -> Any:
     if operator in _ON_INTEGERS:
         return reduce(_ON_INTEGERS[operator], operands[1:], _number(operands[0]))
+    if operator == "*" and len(operands) == 2 and "b" in map(_kind, operands):
+        return np.multiply(*operands)  # a truth value only switches the other factor on or off
     if operator == "*" or operator in _ON_FLOATS:
         with np.errstate(all="ignore"):
             floats = [np.asarray(operand, dtype=np.float64) for operand in operands]

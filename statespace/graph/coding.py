@@ -46,6 +46,8 @@ class Coding:
     def column(self, codes: Codes, name: str) -> Any:
         """One variable in each of many states."""
         word, stride, size = self.places[name]
+        if (stride * size).bit_count() == 1:
+            return (codes[:, word] >> (stride.bit_length() - 1)).astype(np.int32) & (size - 1)
         digits = codes[:, word] // stride
         # NumPy divides by a constant many times faster than it takes a remainder.
         return (digits - digits // size * size).astype(np.int32)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -97,8 +98,24 @@ class SciPyLaw(Law):
         return np.where(fired < 0.5, -np.log1p(-fired), -self._method("logsf", "logccdf")(time))
 
     def time_of(self, hazard: Vector) -> Any:
-        early = self._method("ppf", "icdf")(-np.expm1(-hazard))
-        return np.where(hazard < 1, early, self._method("isf", "iccdf")(np.exp(-hazard)))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            early = self._method("ppf", "icdf")(-np.expm1(-hazard))
+            times = np.where(hazard < 1, early, self._method("isf", "iccdf")(np.exp(-hazard)))
+        # Far in the tails SciPy's inverses can be wrong, so those that do not check out are found by bisection.
+        wrong = ~(np.abs(self.hazard_by(times) - hazard) <= 1e-12 * hazard) & (hazard > 0) & np.isfinite(hazard)
+        if wrong.any():
+            times[wrong] = self._bisected(hazard[wrong])
+        return times
+
+    def _bisected(self, hazards: Vector) -> Vector:
+        """Positive floats are in the order of their bits, so halving those finds each time exactly."""
+        low, high = (np.full(len(hazards), np.float64(end).view(np.int64)) for end in np.abs(self.support))
+        while (high - low > 1).any():
+            middle = low + (high - low) // 2
+            early = self.hazard_by(middle.view(np.float64)) < hazards
+            low, high = np.where(early, middle, low), np.where(early, high, middle)
+        return high.view(np.float64)
 
     def density_at(self, time: Vector) -> Any:
         return self.distribution.pdf(time)

@@ -6,8 +6,8 @@ from random_models import random_keys, random_system
 from statespace import ModelError
 from statespace.exporting import export
 from statespace.generators import System, load
+from statespace.graph.ages import carried_ages
 from statespace.solvers import solve
-from statespace.solvers.ages import carried_ages
 
 pytestmark = pytest.mark.filterwarnings("ignore::statespace.StateSpaceWarning")
 

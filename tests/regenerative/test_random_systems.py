@@ -11,8 +11,8 @@ from timed_diagrams import assert_honest, regenerative
 
 from statespace import TooLargeError
 from statespace.generators import System
+from statespace.graph.ages import carried_ages
 from statespace.solvers import solve
-from statespace.solvers.ages import carried_ages
 from statespace.solvers.preparation import prepare
 from statespace.solvers.regenerative import Regenerative
 

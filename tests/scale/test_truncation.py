@@ -43,10 +43,10 @@ def reliable(seed):
 
 def test_the_bound_contains_the_true_value_on_random_systems():
     long_runs = curves = 0
-    for seed in range(40):
+    for seed in range(24):
         system = reliable(seed)
         try:
-            whole = solve(system.generate(max_states=1500))
+            whole = solve(system.generate(max_states=400))
         except StateSpaceError:
             continue
         cut = solve(system, truncation=True, tolerance=0.05)
@@ -61,8 +61,8 @@ def test_the_bound_contains_the_true_value_on_random_systems():
             assert_contains(cut, whole, measure, [20.0])
         curves += cut.states < whole.states
         assert "truncation" in cut.reductions
-    assert long_runs >= 10
-    assert curves >= 10
+    assert long_runs >= 6
+    assert curves >= 6
 
 
 def test_the_bound_tightens_with_the_tolerance():

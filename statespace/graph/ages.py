@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from statespace.graph import GraphArrays
+from statespace.graph.arrays import GraphArrays
 from statespace.graph.structure import reachable
 from statespace.laws import FirstOf
 from statespace.vectors import Flags, Indices
@@ -19,13 +19,10 @@ __all__ = [
     "ageing_clocks",
     "carried_ages",
     "keeps_age",
-    "law_objections",
     "restart_matters",
     "running",
-    "survival_objections",
+    "surviving_clocks",
 ]
-
-_MOST_NAMED = 4
 
 
 def ageing_clocks(arrays: GraphArrays) -> list[int]:
@@ -92,23 +89,10 @@ def restart_matters(arrays: GraphArrays) -> bool:
     return racing or bool(carried_ages(replace(arrays, heading=replace(arrays.heading, clocks="keep"))))
 
 
-def _shortened(reasons: list[str]) -> list[str]:
-    more = len(reasons) - _MOST_NAMED
-    return reasons if more <= 1 else [*reasons[:_MOST_NAMED], f"the same holds for {more} more clocks"]
-
-
-def law_objections(arrays: GraphArrays) -> list[str]:
-    """The objections of a method that needs exponential laws."""
-    laws = {move.clock: move.law for move in arrays.moves if move.law.ages}
-    return _shortened([f"{arrays.clocks[clock].name} is {law}, not exponential" for clock, law in sorted(laws.items())])
-
-
-def survival_objections(arrays: GraphArrays) -> list[str]:
-    """The objections of a method that restarts every clock at every transition."""
-    reasons = []
+def surviving_clocks(arrays: GraphArrays) -> list[tuple[str, str]]:
+    """The name of each clock that carries an age, with that of one whose firing it survives."""
+    pairs = []
     for clock, aged in carried_ages(arrays).items():
         edge = int(np.argmax(keeps_age(arrays, clock) & aged[arrays.targets]))
-        other = arrays.clocks[arrays.moves[arrays.move_numbers[edge]].clock]
-        reasons.append(f"the clock of {arrays.clocks[clock].name} keeps its age when {other.name} fires")
-    way_out = "to assume that every clock restarts at every transition, set 'clocks: restart' (--clocks restart)"
-    return [*_shortened(reasons), way_out] if reasons else []
+        pairs.append((arrays.clocks[clock].name, arrays.clocks[arrays.moves[arrays.move_numbers[edge]].clock].name))
+    return pairs
