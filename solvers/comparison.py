@@ -184,7 +184,7 @@ def _across_solvers(
         for name, value, error, seconds in held
     ]
     agreed = ["The solvers agree within their stated errors."] * any(len(held) > 1 for held in found.values())
-    notes = [*([f"DISAGREEMENT: {each}" for each in disagreements] or agreed), *refusals.values()]
+    notes = [*([f"DISAGREEMENT: {each}" for each in disagreements] or agreed), *_grouped(refusals)]
     readings_table = None
     if isinstance(model, Model) and automatic.graph is not None and restart_matters(automatic.graph.arrays):
         both = {"clocks: restart": automatic, "clocks: keep": solve(model.with_clocks("keep"), **options)}
@@ -193,6 +193,14 @@ def _across_solvers(
     return Comparison(
         *_without_empty_times(columns, rows), automatic.name, notes, refusals, disagreements, readings_table
     )
+
+
+def _grouped(refusals: dict[str, str]) -> list[str]:
+    """One line for the solvers that share a reason, with its first example only."""
+    solvers: dict[str, list[str]] = {}
+    for name, refusal in refusals.items():
+        solvers.setdefault(refusal.removeprefix(f"{name} does not apply: ").split("; ")[0].rstrip("."), []).append(name)
+    return [f"{listing(names)}: {reason}." for reason, names in solvers.items()]
 
 
 def _cause(refusal: Exception) -> str:

@@ -26,10 +26,21 @@ from statespace.solvers.routes import REASONS, Route, Subject, automatic_routes,
 __all__ = ["GraphPlan", "ModelPlan"]
 
 _SMALL = 10_000
+_LARGE = 1_000_000
 # Past this many states only simulation copes with clocks that are not exponential, and it needs no graph.
 _MOST_WITH_AGES = {"keep": 100_000, "restart": 2_000_000}
 _MARKOV = {"ctmc": ("mttf",), "expm": ("reliability_at", "unreliability_at")}
 _ASKED = "it was asked for"
+
+
+def _combinations(form: EventForm) -> int:
+    """The number of ways for the components to be in their states, without regard to what can be reached."""
+    sizes = {variable.name: variable.size for variable in form.variables}
+    ways = 1
+    for reading in (reading for reading in form.readings if reading.down is not None):
+        copies = sizes[reading.variables[0]] - 1 if reading.style == "tally" else 1
+        ways *= math.comb(copies + len(reading.labels) - 1, copies)
+    return ways
 
 
 def _refusal(route: Route, advice: str) -> StateSpaceError:
@@ -109,9 +120,9 @@ class ModelPlan:
                 return GraphPlan(prepare(graph), self.named, self.settings).result()
         if self.parts is not False and len(pieces := split(self._form)) > 1:
             return self._opened(self._by_parts(pieces))
-        if self._may_stop_at_failure():
+        if self._may_stop_at_failure() and _combinations(self._form) > _LARGE:
             subject = dataclasses.replace(Subject.of_form(self._form), whole=self._graph)
-            return Result(subject, chain(self._until_failure(), self._on_whole()), self._advice)
+            return Result(subject, chain(self._until_failure, self._on_whole()), self._advice)
         if isinstance(self._whole, Prepared):
             return GraphPlan(self._whole, self.named, self.settings).result()
         return self._opened(self._on_whole())
@@ -140,7 +151,8 @@ class ModelPlan:
         timed = all(event.law.exponential_rate is not None for event in self._form.events)
         return timed and (self.named is None or self.named.name in _MARKOV)
 
-    def _until_failure(self) -> Iterator[Route]:
+    @cached_property
+    def _until_failure(self) -> list[Route]:
         """MTTF and reliability need no state beyond the first failure, which is often a small share of all."""
 
         @cache
@@ -154,13 +166,19 @@ class ModelPlan:
             measures.solution.notes.append("For MTTF and reliability, no state beyond the first failure was built.")
             return measures
 
-        for name, gives in _MARKOV.items():
-            if self.named is None or self.named.name == name:
+        def offers(gives: tuple[str, ...], measure: str) -> bool:
+            return measure in gives and self._graph(False) is None
 
-                def offers(measure: str, gives: tuple[str, ...] = gives) -> bool:
-                    return measure in gives and self._graph(False) is None
-
-                yield Route(name, _ASKED if self.named else REASONS[name], partial(opener, self.named or name), offers)
+        return [
+            Route(
+                name,
+                _ASKED if self.named else REASONS[name],
+                partial(opener, self.named or name),
+                partial(offers, gives),
+            )
+            for name, gives in _MARKOV.items()
+            if self.named is None or self.named.name == name
+        ]
 
     def _on_whole(self) -> Iterator[Route]:
         if isinstance(self._whole, Prepared):
@@ -192,7 +210,7 @@ class ModelPlan:
         reason = _ASKED if named else "it applies to each independent part"
         yield Route("solving by parts", reason, opener, lambda name: name in LONG_RUN_MEASURES or not only_long_run)
         if self._may_stop_at_failure():
-            yield from self._until_failure()
+            yield from self._until_failure
         if (size := math.prod(sizes)) > (self._limit or MAX_STATES):
             yield from self._too_large(TooLargeError(f"it has {float(min(size, 10**300)):.2g} states, past the limit"))
         else:
@@ -203,6 +221,8 @@ class ModelPlan:
             raise error
 
         yield Route("the whole graph", "", refuse)
+        if self._may_stop_at_failure():
+            yield from self._until_failure
         if self._is_exponential and self.truncation is None:
             yield from self._truncated()
         elif self.named is None and not self._is_exponential:

@@ -23,6 +23,7 @@ def solve(
     *,
     tolerance: float | None = None,
     seed: int | None = None,
+    max_events: int | None = None,
     initial: Any = None,
     counting: bool = True,
     parts: bool | None = None,
@@ -40,8 +41,8 @@ def solve(
         ``regenerative``, ``phase-type`` and ``simulation`` that can give it.
     tolerance : float, optional
         The relative error allowed; by default the solver's own.
-    seed : int, optional
-        For simulation.
+    seed, max_events : int, optional
+        For simulation: its seed, and the most events that one measure may take.
     initial : node or mapping, optional
         Another start: a state, ``{state: probability}``, or ``{component: state}``. Every clock starts new.
     counting : bool, default True
@@ -61,7 +62,7 @@ def solve(
     Solver(tolerance=tolerance)
     if max_states is not None and not (isinstance(max_states, Real) and max_states >= 1):
         raise ModelError(f"max_states must be 1 or more; got {max_states!r}")
-    settings = {"tolerance": tolerance, "seed": seed}
+    settings = {"tolerance": tolerance, "seed": seed, "max_events": max_events}
     named = None if solver is None else configured(solver, **settings)
     if isinstance(model, Model):
         if names_components(initial):

@@ -6,14 +6,36 @@ while it waits, which is many times slower on a busy machine, and is not safe ac
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 __all__ = ["compiled"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Notice(event.Listener):
+    """Tells a terminal, once, why nothing seems to happen."""
+
+    given = False
+
+    def on_start(self, started: Any) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith("statespace.")
+        if ours and not self.given and sys.stderr is not None and sys.stderr.isatty():
+            self.given = True
+            print(
+                "\rcompiling loops for this machine; this happens once, and takes up to half a minute", file=sys.stderr
+            )
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing more is said."""
+
+
+event.register("numba:compile", _Notice())
 
 
 def compiled(function: Function) -> Function:

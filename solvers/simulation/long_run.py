@@ -206,5 +206,5 @@ def _unsettled(budget: Budget, horizon: float) -> ToleranceError:
     return ToleranceError(
         f"simulation has no estimate of the long run: to forget its start, each run must cover a time of at least "
         f"{horizon:.2g}, and {budget.events:.2g} events were too few for that. Ask for values at given times, or allow "
-        f"it more events, as in Simulation(max_events={max(100 * budget.events, 10_000):.1e})"
+        f"it more events, as in max_events={max(100 * budget.events, 10_000):.1e} (--max-events)"
     )

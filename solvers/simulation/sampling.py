@@ -198,4 +198,4 @@ def _by_smaller(value: Vector, error: Vector, whole: Vector, counts: Any) -> tup
 
 
 def _advice(events: float) -> str:
-    return f"Allow it more events, as in Simulation(max_events={max(events, 1000):.1e})"
+    return f"Allow it more events, as in max_events={max(events, 1000):.1e} (--max-events)"

@@ -67,7 +67,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", BLOCK.sub("", page.read_text(encoding="utf-8")))
+    targets = re.findall(
+        r"\]\((?!https?:)([^)#\s]+)", re.sub("`.*?`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
+    )
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 

@@ -27,7 +27,9 @@ def test_reference_case(case, monkeypatch):
     printed = done.json
     if "--solver" in case["run"]:
         assert printed["solver"] == case["run"][case["run"].index("--solver") + 1]
-    for name, wanted, found, error in compared(case["expect"], printed, printed.get("error")):
+    for name, wanted, found, error in compared(
+        case["expect"], printed, printed["error"] if case["run"][0] == "solve" else None
+    ):
         if not isinstance(wanted, float):
             assert found == wanted, name
             continue

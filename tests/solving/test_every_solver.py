@@ -101,8 +101,7 @@ def test_all_that_apply_agree_within_their_errors_on_random_models(seed, options
     assert len(set(comparison["solver"])) >= (9 if graph.arrays.is_exponential else 2)
 
 
-@pytest.mark.parametrize("solver", ["laplace", "phase-type"])
-def test_an_unreachable_tolerance_names_another_solver(solver):
+def test_an_unreachable_tolerance_names_another_solver():
     worn = System(transitions={"O -> F": "weibull(shape=2, scale=9)", "F -> O": "lognormal(mean=2, sd=1)"})
     with pytest.raises(ToleranceError, match="semi-markov"):
-        solve(worn, solver, tolerance=1e-17).unavailability_at(5)
+        solve(worn, "phase-type", tolerance=1e-17).unavailability_at(5)

@@ -62,8 +62,14 @@ def by_state(result: Result) -> Shares:
         error = result.error("unavailability") + sum(error for *_, error in held)
         held.append((f"{len(rest):,} other down states", float(vector[rest].sum()), error))
     columns = {"probability": 1.0} | ({"hours a year": HOURS_A_YEAR} if hours_in(result.time_unit) else {})
+    # A probability that is below its own error may be noise, and gets no share.
+    whole -= sum(value for _, value, error in held if value <= error)
     rows = [
-        Share(name, value / whole, [amount(value * scale, error * scale, digits=3) for scale in columns.values()])
+        Share(
+            name,
+            value / whole if value > error else None,
+            [amount(value * scale, error * scale, digits=3) for scale in columns.values()],
+        )
         for name, value, error in held
     ]
     return Shares("down state", "share of the downtime", list(columns), rows, [reading] * bool(reading))
@@ -94,7 +100,8 @@ def by_component(model: Any, result: Result, *, solver: Solver | str | None, set
     rows += [Share(f"event: {name}", None, [_percent(outages), *[""] * len(yearly)]) for name, outages in events]
     notes = [
         "A moment of downtime is shared evenly by the components that could end it alone or, if none could, "
-        "by all that are down. An outage belongs to the component or the event that began it."
+        "by all that are down. An outage belongs to the component or the event that began it. An event holds no "
+        "downtime of its own, and a component that acts only through another's rules or through events shows none."
     ]
     if (worst := max(ranking["relative_error"])) > 1e-3:
         notes.append(f"The relative error of these shares is at most {_percent(worst)}.")

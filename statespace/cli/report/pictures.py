@@ -29,6 +29,8 @@ _MOST_LISTED = 10
 _LONGEST_NAME = 60
 _COSTLY = ("phase-type", "simulation")
 _PLOT_TOLERANCE = 0.05
+# A picture is not worth more than a few seconds of simulation.
+_PLOT_EVENTS = 10_000_000
 _MEANINGS = {"availability": "A(t) is the chance of being up", "reliability": "R(t) is the chance of no outage yet"}
 
 
@@ -103,7 +105,7 @@ def curve_plot(measure: str, subject: Any, result: Result, *, settings: Mapping[
     It comes from `result` where that is cheap and possible, else from any solver at the accuracy of the eye.
     """
     plot = {"availability": plot_availability, "reliability": plot_reliability}[measure]
-    loose = {**settings, "tolerance": max(_PLOT_TOLERANCE, settings["tolerance"] or 0)}
+    loose = {**settings, "tolerance": max(_PLOT_TOLERANCE, settings["tolerance"] or 0), "max_events": _PLOT_EVENTS}
     subject = subject if result.graph is None else result.graph
     attempts = [lambda: result] * (result.solver not in _COSTLY) + [lambda: solve(subject, **loose)]
     if result.graph is None and result.solver != "simulation":
