@@ -21,7 +21,7 @@ docs: .venv/has-docs
 	$(RUN) -m mkdocs build --strict
 
 benchmarks: .venv/has-peers
-	$(RUN) benchmarks/storm.py
+	$(RUN) benchmarks/storm.py --runs 3
 
 clean:
 	rm -rf .venv build demo dist site *.egg-info

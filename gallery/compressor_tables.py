@@ -55,7 +55,7 @@ def main(folder: Path = Path()) -> None:
     print(Table(columns, sojourns, "Table 5: mean sojourn times in h"))
 
     with figure(folder / "compressor-probabilities.png") as ax:
-        plot_probabilities(result, ax=ax, max_states=12)
+        plot_probabilities(result, ax=ax, max_drawn=12)
 
 
 if __name__ == "__main__":

@@ -84,7 +84,7 @@ def draw(
         # Given the model, it can show the nearest states of a graph that is too large to generate.
         whole = probabilities or max_states or not counting
         drawn = options.graph_of(system, counting, max_states) if whole else system
-        drawing.draw(drawn, output, result=solvers.solve(drawn) if probabilities else None, max_states=max_drawn)
+        drawing.draw(drawn, output, result=solvers.solve(drawn) if probabilities else None, max_drawn=max_drawn)
 
 
 def export(model: ModelFile, output: Output, set_: Set = None, clocks: Clocks = None, down: Down = None) -> None:

@@ -41,8 +41,8 @@ def inline_svg(graph_or_system: Any, *, result: Any = None) -> str:
 def _states(graph: Any, result: Any) -> Diagram:
     if result is not None and len(graph) <= _MOST_WITH_PROBABILITIES:
         with suppress(StateSpaceError):  # a solver of curves alone has no long-run probabilities
-            return draw(graph, result=result, max_states=_MOST_DRAWN)
-    return draw(graph, max_states=_MOST_DRAWN)
+            return draw(graph, result=result, max_drawn=_MOST_DRAWN)
+    return draw(graph, max_drawn=_MOST_DRAWN)
 
 
 def _shown(make: Callable[[], Diagram]) -> str:

@@ -82,7 +82,7 @@ def plot_reliability(
     return _with_legend(ax)
 
 
-def plot_probabilities(result: Any, *, at: float | None = None, ax: Axes | None = None, max_states: int = 20) -> Axes:
+def plot_probabilities(result: Any, *, at: float | None = None, ax: Axes | None = None, max_drawn: int = 20) -> Axes:
     """Plot the most probable states as bars, on a logarithmic axis where they differ widely.
 
     Parameters
@@ -91,7 +91,7 @@ def plot_probabilities(result: Any, *, at: float | None = None, ax: Axes | None 
     at : float, optional
         A time; by default the long run.
     ax : Axes, optional
-    max_states : int, default 20
+    max_drawn : int, default 20
         The other states share one bar.
 
     Returns
@@ -102,11 +102,11 @@ def plot_probabilities(result: Any, *, at: float | None = None, ax: Axes | None 
         raise NotApplicableError(
             "probabilities are by state, and the whole graph was not built. Solve model.generate()"
         )
-    if not isinstance(max_states, int) or max_states < 1:
-        raise ModelError(f"max_states must be a whole number, 1 or more; got {max_states!r}")
+    if not isinstance(max_drawn, int) or max_drawn < 1:
+        raise ModelError(f"max_drawn must be a whole number, 1 or more; got {max_drawn!r}")
     arrays, vector = result.graph.arrays, result.state_vector(at)
     order = np.argsort(-vector, kind="stable")
-    states, rest = order[:max_states].tolist(), order[max_states:]
+    states, rest = order[:max_drawn].tolist(), order[max_drawn:]
     labels, reading = state_labels(arrays, states)
     names = [", ".join(labels[state]) for state in states] + [f"{len(rest):,} other states"] * bool(len(rest))
     ax = axes_or_new(ax, height=1.4 + 0.22 * len(names))

@@ -23,7 +23,7 @@ graph = AGraph(string=job["source"])
 graph.graph_attr.update(job["settings"])
 sys.stdout.buffer.write(graph.draw(format=job["format"], prog=job["engine"]))
 """
-_WAY_OUT = "Draw fewer states (max_states), or write a .dot file"
+_WAY_OUT = "Draw fewer states (max_drawn), or write a .dot file"
 
 
 def render(source: str, engine: str, format: str, settings: dict[str, str], *, seconds: float | None = None) -> bytes:

@@ -46,20 +46,20 @@ class Scene:
         return self.whole and (len(readings) > 1 or any(reading.style == "tally" for reading in readings))
 
 
-def set_scene(subject: Any, result: Any, *, at: float | None, max_states: int) -> Scene:
-    """Choose at most `max_states` states: the most probable if there is a result, else the nearest."""
-    if not isinstance(max_states, numbers.Integral) or max_states < 1:
-        raise ModelError(f"max_states must be a whole number, 1 or more; got {max_states!r}")
+def set_scene(subject: Any, result: Any, *, at: float | None, max_drawn: int) -> Scene:
+    """Choose at most `max_drawn` states: the most probable if there is a result, else the nearest."""
+    if not isinstance(max_drawn, numbers.Integral) or max_drawn < 1:
+        raise ModelError(f"max_drawn must be a whole number, 1 or more; got {max_drawn!r}")
     if result is not None and not hasattr(result, "state_vector"):
         raise ModelError(f"result must be what solve returns; got {type(result).__name__}")
     if result is None and at is not None:
         raise ModelError("probabilities at a time need a result: pass result=solve(...)")
     solved = None if result is None else result.graph
-    graph = _whole_graph(subject, solved, max_states)
-    arrays = neighbourhood(subject, max_states) if graph is None else graph.arrays
+    graph = _whole_graph(subject, solved, max_drawn)
+    arrays = neighbourhood(subject, max_drawn) if graph is None else graph.arrays
     vector = None if solved is None else _aligned(result.state_vector(at), solved.arrays, arrays)
-    states = nearest(arrays, max_states) if vector is None else most_probable(arrays, max_states, vector)
-    room = max(max_states, 100)
+    states = nearest(arrays, max_drawn) if vector is None else most_probable(arrays, max_drawn, vector)
+    room = max(max_drawn, 100)
     excerpt = take_excerpt(arrays, states, max_arrows=_ARROWS_PER_STATE * room, max_length=_RANKS_PER_STATE * room)
     omissions = _omissions(excerpt, vector, whole=graph is not None)
     if vector is None:
@@ -72,7 +72,7 @@ def set_scene(subject: Any, result: Any, *, at: float | None, max_states: int) -
     return Scene(excerpt, texts, at, tuple(omissions))
 
 
-def _whole_graph(subject: Any, solved: StateGraph | None, max_states: int) -> StateGraph | None:
+def _whole_graph(subject: Any, solved: StateGraph | None, max_drawn: int) -> StateGraph | None:
     if not isinstance(subject, Model):
         return as_state_graph(subject)
     if solved is not None:
@@ -80,7 +80,7 @@ def _whole_graph(subject: Any, solved: StateGraph | None, max_states: int) -> St
             raise _foreign_result()
         return solved
     try:
-        return subject.generate(max_states=max(max_states, _MOST_GENERATED))
+        return subject.generate(max_states=max(max_drawn, _MOST_GENERATED))
     except TooLargeError:
         return None
 

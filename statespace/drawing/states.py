@@ -34,7 +34,7 @@ def draw(
     *,
     result: Any = None,
     at: float | None = None,
-    max_states: int = 100,
+    max_drawn: int = 100,
     direction: str | None = None,
     title: str | None = None,
     legend: bool = True,
@@ -50,7 +50,7 @@ def draw(
         Adds each state's long-run probability.
     at : float, optional
         Show the probabilities at this time instead.
-    max_states : int, default 100
+    max_drawn : int, default 100
         Past this it draws the most probable states or, with no result, the nearest, and says what it left out.
     direction : {"down", "right"}, optional
         The way that the ranks run. By default it suits the graph's shape.
@@ -67,7 +67,7 @@ def draw(
         diagram_format(path)
     if direction is not None and direction not in _DIRECTIONS:
         raise ModelError(f"direction is 'down' or 'right'; got {direction!r}")
-    scene = set_scene(graph_or_model, result, at=at, max_states=max_states)
+    scene = set_scene(graph_or_model, result, at=at, max_drawn=max_drawn)
     diagram = state_diagram(scene, direction=direction, title=title, legend=legend)
     if path is not None:
         diagram.save(path)

@@ -137,7 +137,7 @@ def test_early_times_beyond_the_solver_are_left_as_a_gap(ax):
 
 def test_probabilities_are_bars_in_order(ax):
     result = solve(load(CASES / "cluster.yaml"))
-    plot_probabilities(result, ax=ax, max_states=15)
+    plot_probabilities(result, ax=ax, max_drawn=15)
     widths = [bar.get_width() for bar in sorted(ax.patches, key=lambda bar: bar.get_y())]
     assert widths[:-1] == sorted(result.state_vector(), reverse=True)[:15]
     assert sum(widths) == pytest.approx(1, rel=1e-12)

@@ -120,7 +120,7 @@ def test_labels_hold_parameters_branches_and_speeds():
     ],
 )
 def test_state_labels(name, state, lines):
-    assert texts(groups(draw(case(name), max_states=12), "node")[f"state-{state}"])[:-1] == lines
+    assert texts(groups(draw(case(name), max_drawn=12), "node")[f"state-{state}"])[:-1] == lines
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_formats(tmp_path, suffix, start):
 
 
 def test_the_nearest_states_of_a_large_graph():
-    diagram = draw(chain(300), max_states=5)
+    diagram = draw(chain(300), max_drawn=5)
     assert [texts(node) for node in groups(diagram, "node").values()] == [["0"], ["1"], ["2"], ["3"], ["4", "…"]]
     assert "Left out: 295 states (1 of them down)." in diagram.notes[0]
     assert "Left out: 295" in all_text(diagram)
@@ -140,13 +140,13 @@ def test_the_nearest_states_of_a_large_graph():
 
 def test_the_most_probable_states_of_a_large_graph():
     graph = chain(30, up=2, back=1)
-    diagram = draw(graph, result=solve(graph), max_states=4, legend=False)
+    diagram = draw(graph, result=solve(graph), max_drawn=4, legend=False)
     assert {texts(node)[0] for node in groups(diagram, "node").values()} == {"0", "27", "28", "29"}
     assert "with a probability of 0.125 in all" in all_text(diagram)
 
 
 def test_a_model_too_large_to_generate_shows_its_nearest_states():
-    diagram = draw(case("stations"), max_states=8)
+    diagram = draw(case("stations"), max_drawn=8)
     assert len(groups(diagram, "node")) == 8
     assert "too large" in diagram.notes[0]
 
@@ -241,7 +241,7 @@ def test_control_characters_and_long_names():
     [
         ({"path": "a.jpg"}, ".svg, .png, .pdf or .dot"),
         ({"path": 3.5}, "by keyword"),
-        ({"max_states": 0}, "1 or more"),
+        ({"max_drawn": 0}, "1 or more"),
         ({"direction": "up"}, "'down' or 'right'"),
         ({"result": 0.9}, "what solve returns"),
         ({"at": 5}, "need a result"),

@@ -14,7 +14,14 @@ from typer.main import get_command
 from statespace.cli.application import application
 
 RECORD = Path(__file__).with_name("public_api.json")
-PACKAGES = ("statespace", "statespace.generators", "statespace.solvers", "statespace.gallery")
+PACKAGES = (
+    "statespace",
+    "statespace.generators",
+    "statespace.solvers",
+    "statespace.gallery",
+    "statespace.drawing",
+    "statespace.cli.report",
+)
 # Users are handed these, and do not make them.
 NOT_CONSTRUCTED = ("Builder", "Derivation", "Expression", "Model", "Result", "State", "StateGraph")
 

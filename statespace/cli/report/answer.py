@@ -81,6 +81,8 @@ def _remark(value: float, error: float, *words: str, unit: str = "") -> str:
 def _availability(result: Result, _: float | None) -> Headline:
     up, down, error = result.availability, result.unavailability, result.error("unavailability")
     remark = _remark(100 * min(up, down), 100 * error, "share of time up", unit=" %")
+    if result.test_intervals:
+        remark = f"PFDavg {amount(down, error, digits=3)}; {remark}"
     return Headline("Availability", percentage(up, down, error), remark=remark)
 
 

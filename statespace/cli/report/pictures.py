@@ -49,9 +49,9 @@ def state_picture(subject: Any, result: Result | None) -> StatePicture:
     most = _MOST_DRAWN if graph is not None and len(graph) <= _MOST_DRAWN else _DRAWN_OF_MANY
     subject, remark = subject if graph is None else graph, ""
     try:
-        scene = set_scene(subject, result, at=None, max_states=most)
+        scene = set_scene(subject, result, at=None, max_drawn=most)
     except StateSpaceError as error:
-        scene, remark = set_scene(subject, None, at=None, max_states=most), f"No probabilities are shown: {error}"
+        scene, remark = set_scene(subject, None, at=None, max_drawn=most), f"No probabilities are shown: {error}"
     details = {str(state + 1): _details(scene, state) for state in scene.excerpt.ranks}
     return StatePicture(state_diagram(scene, title="").svg, details, remark)
 
