@@ -1,8 +1,6 @@
 """Components, blocks and policies, and the state graph that they generate."""
 
-from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
-from typing import Any as _Any
 
 from statespace.generators.compiler.builder import Builder
 from statespace.generators.language.blocks import Block, k_of_n, parallel, series, standby
@@ -20,11 +18,10 @@ from statespace.generators.policies import (
     ReplaceWhenDown,
 )
 from statespace.generators.system import System
+from statespace.lazy import on_demand as _on_demand
 
 if _TYPE_CHECKING:
     from statespace.generators.files import from_matrix, json_schema, load
-
-_FROM_FILES = ("from_matrix", "json_schema", "load")
 
 __all__ = [
     "Action",
@@ -55,8 +52,4 @@ __all__ = [
     "standby",
 ]
 
-
-def __getattr__(name: str) -> _Any:
-    if name not in _FROM_FILES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_module(f"{__name__}.files"), name)
+__getattr__, __dir__ = _on_demand(__name__, dict.fromkeys(("from_matrix", "json_schema", "load"), "files"))

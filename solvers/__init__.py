@@ -1,9 +1,8 @@
 """Solvers, the result that they all give, and the studies built on them."""
 
-from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
-from typing import Any as _Any
 
+from statespace.lazy import on_demand as _on_demand
 from statespace.solvers.contract import Estimate, Quantity, Solution, Solver
 from statespace.solvers.registry import BUILT_IN as _BUILT_IN
 from statespace.solvers.result import Result
@@ -32,16 +31,6 @@ if _TYPE_CHECKING:
         uncertainty,
     )
     from statespace.solvers.symbolic import Derivation, Symbolic, derive
-
-# Loaded on first use, so that solving a small model imports nothing that it does not need.
-_ON_DEMAND = {name: module for module, name in _BUILT_IN.values()} | {
-    "Comparison": "comparison",
-    "compare": "comparison",
-    "Derivation": "symbolic",
-    "derive": "symbolic",
-    **dict.fromkeys(("Importance", "Optimum", "Sensitivity", "Sweep", "Uncertainty"), "studies"),
-    **dict.fromkeys(("importance", "optimize", "sensitivity", "sweep", "uncertainty"), "studies"),
-}
 
 __all__ = [
     "CTMC",
@@ -75,8 +64,15 @@ __all__ = [
     "uncertainty",
 ]
 
-
-def __getattr__(name: str) -> _Any:
-    if name not in _ON_DEMAND:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_module(f"{__name__}.{_ON_DEMAND[name]}"), name)
+__getattr__, __dir__ = _on_demand(
+    __name__,
+    {name: module for module, name in _BUILT_IN.values()}
+    | {
+        "Comparison": "comparison",
+        "compare": "comparison",
+        "Derivation": "symbolic",
+        "derive": "symbolic",
+        **dict.fromkeys(("Importance", "Optimum", "Sensitivity", "Sweep", "Uncertainty"), "studies"),
+        **dict.fromkeys(("importance", "optimize", "sensitivity", "sweep", "uncertainty"), "studies"),
+    },
+)

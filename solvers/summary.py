@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from statespace.errors import ModelError, NotApplicableError, StateSpaceError, ToleranceError, TooLargeError, listing
-from statespace.solvers.measures import CURVE_MEASURES, LONG_RUN_MEASURES, check_measure, read_times
+from statespace.solvers.measures import CURVE_MEASURES, LONG_RUN_MEASURES, MEASURES, check_measure, read_times
 from statespace.solvers.result import Result
 from statespace.table import Figure, Table, plain
 
@@ -53,15 +53,20 @@ def as_dict(result: Result, measures: Sequence[str] | None, at: Any) -> dict[str
     """The result as strict JSON holds it."""
     given, missing = gather(result, measures, at)
     solvers = result.solvers
+    values = {name: result.measure(name, when) for name, when in given.items()}
+    errors = {name: result.error(name, when) for name, when in given.items()}
+    for name in [name for name in given if name not in MEASURES]:
+        for held in (values, errors):
+            held.setdefault("rewards", {})[name] = held.pop(name)
     return plain(
         {
             "states": result.states,
             "transitions": result.transitions,
             "solver": result.solver,
             "times": [] if at is None else read_times(at).ravel(),
-            **{name: result.measure(name, when) for name, when in given.items()},
-            "error": {name: result.error(name, when) for name, when in given.items()},
-            "solvers": {name: solvers[name] for name in given if name in solvers},
+            **values,
+            "error": errors,
+            "solvers": {name: solvers[name] for name in values if name in solvers},
             "reason": result.reason,
             "reductions": result.reductions,
             "assumptions": result.assumptions,

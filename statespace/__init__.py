@@ -4,10 +4,8 @@ Models are built in `statespace.generators` and solved in `statespace.solvers`. 
 the words that they share.
 """
 
-from importlib import import_module as _import_module
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING as _TYPE_CHECKING
-from typing import Any as _Any
 
 # In a checkout the subpackages lie beside this folder, and Python started there imports this copy.
 _root = _Path(__file__).resolve().parent.parent
@@ -37,6 +35,7 @@ from statespace.laws import (
     Uniform,
     Weibull,
 )
+from statespace.lazy import on_demand as _on_demand
 from statespace.model import Model
 from statespace.table import Table
 
@@ -45,16 +44,6 @@ if _TYPE_CHECKING:
     from statespace.exporting import export
 
 __version__ = "0.1.0"
-
-# Loaded on first use, so that solving a small model imports nothing that it does not need.
-_ON_DEMAND = {
-    "draw": "statespace.drawing",
-    "draw_structure": "statespace.drawing",
-    "export": "statespace.exporting",
-    "plot_availability": "statespace.drawing",
-    "plot_probabilities": "statespace.drawing",
-    "plot_reliability": "statespace.drawing",
-}
 
 __all__ = [
     "Deterministic",
@@ -88,8 +77,10 @@ __all__ = [
     "plot_reliability",
 ]
 
-
-def __getattr__(name: str) -> _Any:
-    if name not in _ON_DEMAND:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_module(_ON_DEMAND[name]), name)
+__getattr__, __dir__ = _on_demand(
+    __name__,
+    {"export": "exporting"}
+    | dict.fromkeys(
+        ("draw", "draw_structure", "plot_availability", "plot_probabilities", "plot_reliability"), "drawing"
+    ),
+)

@@ -57,9 +57,21 @@ class CommonCause(Policy):
             event.move(member, arrows)
         whom = listing(dict.fromkeys(member.name for member in struck), 6)
         builder.assume(f"A common cause applies {self.rule} to {whom} at once, and no other arrow.")
+        self._caution_of_other_failures(builder, list(struck))
         # A strike that finds nobody is left out, unless it could restart a clock or has an age itself.
         if event.law.exponential_rate is not None and builder.clocks == "keep":
             event.enabled = any_of(member.number_in(arrow.sources) for member, [arrow] in struck.items())
+
+    def _caution_of_other_failures(self, builder: Builder, members: list[Member]) -> None:
+        """With the default arrow, a hidden way to fail is easily left without its common cause."""
+        covered = {policy.rule for policy in builder.system.policies if isinstance(policy, CommonCause)}
+        failures = (arrow for each in members for _, arrow, _ in each.rules if set(arrow.targets) <= set(each.down))
+        others = dict.fromkeys(arrow for arrow in failures if arrow.sources == ("O",) and arrow not in covered)
+        if self.beta is not None and str(self.rule) == "O -> F" and others:
+            builder.cautions.append(
+                f"'beta' splits only 'O -> F', and not {listing(map(repr, others))}. "
+                "If that has a common cause too, add a common_cause with it as 'rule'"
+            )
 
     def _split(self, builder: Builder, members: list[Member]) -> Expression:
         """Take the common share out of the members' own rates, and return it."""

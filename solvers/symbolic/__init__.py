@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from statespace.lazy import on_demand as _on_demand
 from statespace.solvers.symbolic.solver import Symbolic, derive
 
 if TYPE_CHECKING:
@@ -11,11 +12,4 @@ if TYPE_CHECKING:
 
 __all__ = ["Derivation", "Symbolic", "derive"]
 
-
-def __getattr__(name: str) -> Any:
-    # `Derivation` brings SymPy, which only formulas need.
-    if name == "Derivation":
-        from statespace.solvers.symbolic.derivation import Derivation
-
-        return Derivation
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__, __dir__ = _on_demand(__name__, {"Derivation": "derivation"})

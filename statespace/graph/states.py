@@ -10,7 +10,7 @@ import numpy as np
 
 from statespace.errors import unknown
 from statespace.events import Reading
-from statespace.expressions import Columns, Constant, Evaluator, Expression, Variable, rewrite
+from statespace.expressions import Columns, Evaluator, Expression
 from statespace.graph.coding import Codes, Coding
 from statespace.vectors import Indices
 
@@ -96,11 +96,6 @@ class StateTable:
             rows = slice(first, first + _CHUNK)
             values[rows] = Evaluator(self.columns(rows))(expression)
         return values
-
-    def specialise(self, expression: Expression, number: int) -> Expression:
-        """The expression in one state, as a formula in the parameters."""
-        columns = self.columns(slice(number, number + 1))
-        return rewrite(expression, lambda node: Constant(columns(node.name)[0]) if isinstance(node, Variable) else None)
 
 
 class CodedStates(StateTable):

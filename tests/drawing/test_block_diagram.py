@@ -74,6 +74,7 @@ def test_an_up_expression_is_said_to_decide():
     assert not groups(cluster, "edge")
 
 
+@pytest.mark.filterwarnings("ignore:nothing depends on B")
 def test_a_component_outside_the_blocks_is_named():
     assert "In no block: B." in all_text(draw_structure(System(series("A"), components=[unit("A"), unit("B")])))
 

@@ -231,6 +231,11 @@ def test_many_copies_pass_through_an_immediate_branch_at_once():
     ("text", "caution"),
     [
         (PAIR + "structure: A", "nothing depends on B"),
+        (
+            UNIT.replace("    repair", "      O -> H: exponential(rate=1)\n    down: [F, H]\n    repair")
+            + "policies: [{common_cause: {beta: 0.1}}]",
+            "not 'O -> H'",
+        ),
         (UNIT + "rewards: {cost: down, Costs: up}", "two separate rewards"),
         (
             UNIT.replace("O -> F", "O -> H") + "policies: [{proof_test: {every: 9, reveals: H -> F}}]",

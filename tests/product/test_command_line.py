@@ -43,6 +43,11 @@ def test_json_has_curves_as_lists_and_errors_in_the_same_shape():
     assert printed["availability_at"][1] == 1
 
 
+def test_a_single_reward_stands_where_all_rewards_do():
+    printed = statespace("solve", CASES / "crews-fifo.yaml", "--measures", "cost", "--json").json
+    assert list(printed["rewards"]) == list(printed["error"]["rewards"]) == ["cost"]
+
+
 def test_warnings_go_to_standard_error():
     done = statespace("solve", CASES / "age-replacement.yaml", "--json")
     assert done.json["mttf"] == "inf"
