@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from statespace.errors import listing, warn
 from statespace.graph import GraphArrays, Start, StateGraph, as_state_graph
 from statespace.graph.immediate import bypass_immediate
 from statespace.graph.starts import read_starts
 from statespace.graph.states import CodedStates
 from statespace.graph.structure import closed_classes, reachable
-from statespace.vectors import Indices
+from statespace.vectors import Flags, Indices
 
 __all__ = ["Prepared", "prepare"]
 
@@ -63,7 +64,17 @@ def prepare(graph: Any, *, initial: Any = None) -> Prepared:
         knows_long_run = len(np.unique(classes[classes >= 0])) == 1
         arrays = dataclasses.replace(arrays, starts=(Start(int(np.argmax(classes >= 0))),))
     kept = _reached(arrays)
+    if knows_start and initial is None and not isinstance(arrays.states, CodedStates):
+        _warn_of_oddities(given, kept)
     return Prepared(StateGraph(arrays.restricted(kept)), original, np.flatnonzero(kept), knows_start, knows_long_run)
+
+
+def _warn_of_oddities(given: GraphArrays, lasting: Flags) -> None:
+    """What `generate` says of a model, for a graph that came ready made."""
+    if unreached := np.flatnonzero(~_reached(given)).tolist():
+        warn(f"these states cannot be reached: {listing(given.states[state] for state in unreached)}")
+    if given.up[lasting].all():
+        warn("the system can never fail: no down state can be reached")
 
 
 def _reached(arrays: GraphArrays) -> Any:

@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 from reference import CASES
 
-from statespace import Deterministic, ModelError, StateGraph, Weibull
+from statespace import Deterministic, ModelError, StateGraph, StateSpaceWarning, Weibull
 from statespace.generators import load
 from statespace.solvers import solve
 
@@ -100,6 +100,17 @@ def test_without_a_start_only_what_does_not_depend_on_it_is_given():
     graph.add_node("scrapped", up=False)
     with pytest.raises(ModelError, match="initial"):
         solve(graph).availability  # noqa: B018
+
+
+def test_oddities_of_a_ready_made_graph_are_warned_of():
+    graph = two_states(initial="ok")
+    graph.remove_edge("ok", "broken")
+    with pytest.warns(StateSpaceWarning) as caught:
+        solve(graph)
+    assert [str(each.message)[:30] for each in caught] == [
+        "these states cannot be reached",
+        "the system can never fail: no ",
+    ]
 
 
 def test_an_edge_without_a_clock_starts_on_entry():
