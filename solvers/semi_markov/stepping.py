@@ -50,7 +50,7 @@ class Stepper:
     def __init__(self, history: History, cells: int) -> None:
         process = history.process
         self._history, self._cells = history, cells
-        self._bounds = np.concatenate(([-1.0], legendre.legroots([0] * (cells - 1) + [-1, 1])[:-1], [1.0]))
+        self._bounds = np.concatenate(([-1.0], legendre.legroots([0] * (cells - 1) + [-1, 1]).real[:-1], [1.0]))
         integrals = legendre.legval(self._bounds, legendre.legint(np.eye(cells), scl=0.5)).T
         self._to_series = np.linalg.inv(np.diff(integrals, axis=0))
         nodes, weights = gauss_rule(POINTS)

@@ -23,7 +23,7 @@ PACKAGES = (
     "statespace.cli.report",
 )
 # Users are handed these, and do not make them.
-NOT_CONSTRUCTED = ("Builder", "Derivation", "Expression", "Model", "Result", "State", "StateGraph")
+NOT_CONSTRUCTED = ("Builder", "Derivation", "Expression", "Model", "Phase", "Result", "State", "StateGraph")
 
 
 def arguments(function):
