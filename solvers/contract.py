@@ -22,11 +22,9 @@ from statespace.errors import ModelError, NotApplicableError
 from statespace.graph import GraphArrays, StateGraph
 from statespace.graph.structure import closed_classes
 from statespace.model import Model
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
 __all__ = ["DOWN", "FAILURES", "TIME", "UP", "Estimate", "Quantity", "Solution", "Solver"]
-
-_EPSILON = float(np.finfo(np.float64).eps)
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ TIME, UP, DOWN, FAILURES = Quantity("time"), Quantity("up"), Quantity("down"), Q
 def _weighted(weights: Estimate, amounts: Vector) -> Estimate:
     sizes = np.abs(amounts)
     scale = weights.value @ sizes
-    error = np.broadcast_to(weights.error, np.shape(weights.value)) @ sizes + 4 * _EPSILON * scale
+    error = np.broadcast_to(weights.error, np.shape(weights.value)) @ sizes + 4 * EPSILON * scale
     return Estimate(weights.value @ amounts, error, scale)
 
 

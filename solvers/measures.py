@@ -12,7 +12,7 @@ import numpy as np
 from statespace.errors import ModelError, ToleranceError, unknown
 from statespace.solvers.contract import DOWN, FAILURES, TIME, UP, Estimate, Quantity, Solution, Solver
 from statespace.solvers.preparation import Prepared
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
 __all__ = ["CURVE_MEASURES", "LONG_RUN_MEASURES", "MEASURES", "Measures", "check_measure", "read_times"]
 
@@ -48,7 +48,6 @@ _AMBIGUOUS = {
     "mttr": "MTTR may be one unit's repair time or the system's outage: for the latter ask for mean_down_time",
 }
 _PER_FAILURE = {"mean_up_time": UP, "mean_down_time": DOWN, "mean_cycle_time": TIME}
-_EPSILON = float(np.finfo(np.float64).eps)
 # Under its absolute floor a method must still have found the number's first digits.
 _LEAST_ACCURACY = 1e-2
 
@@ -149,7 +148,7 @@ class Measures:
         wanted_is_smaller = mostly_bad != name.removeprefix("interval_").startswith("un")
         smaller = self._checked(name, Estimate(value, error), times, wanted_is_smaller)
         value = np.clip(smaller.value, 0.0, 1.0)
-        rounding = np.minimum(value, _EPSILON / 2)
+        rounding = np.minimum(value, EPSILON / 2)
         return _plain(
             np.where(wanted_is_smaller, value, 1 - value), smaller.error + np.where(wanted_is_smaller, 0, rounding)
         )

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from numbers import Real
 from typing import Any
 
-from statespace.errors import ModelError
 from statespace.graph.starts import names_components
-from statespace.model import Model
+from statespace.model import Model, check_max_states
 from statespace.solvers.contract import Solver
 from statespace.solvers.plans import GraphPlan, ModelPlan
 from statespace.solvers.preparation import prepare
@@ -60,8 +58,7 @@ def solve(
         If a named solver cannot honour the model. It gives every reason, and the solvers that can.
     """
     Solver(tolerance=tolerance)
-    if max_states is not None and not (isinstance(max_states, Real) and max_states >= 1):
-        raise ModelError(f"max_states must be 1 or more; got {max_states!r}")
+    check_max_states(max_states)
     settings = {"tolerance": tolerance, "seed": seed, "max_events": max_events}
     named = None if solver is None else configured(solver, **settings)
     if isinstance(model, Model):

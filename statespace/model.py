@@ -4,18 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Protocol, Self, runtime_checkable
 
+from statespace.errors import ModelError
 from statespace.events import Clocks, EventForm
 
 if TYPE_CHECKING:
     from statespace.graph import GraphArrays, StateGraph
     from statespace.vectors import Vector
 
-__all__ = ["MAX_STATES", "Model", "Truncation"]
+__all__ = ["MAX_STATES", "Model", "Truncation", "check_max_states"]
 
 MAX_STATES = 20_000_000
 """The most states that are explored, unless `max_states` says otherwise."""
+
+
+def check_max_states(max_states: int | None) -> None:
+    """Refuse a limit on states that is given and is not 1 or more."""
+    if max_states is not None and not (isinstance(max_states, Real) and max_states >= 1):
+        raise ModelError(f"max_states must be 1 or more; got {max_states!r}")
 
 
 @dataclass(frozen=True)

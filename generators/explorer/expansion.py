@@ -38,11 +38,11 @@ class Expander:
         self.ledger = Ledger({event.name: n for n, event in enumerate(form.events)}, Premises(form.premises))
         self._firings: dict[int, Firing] = {}
         self._immediate = {number for number, event in enumerate(form.events) if event.law.is_immediate}
-        self._always: list[int] = []
+        self.always_tried: list[int] = []
         self._by_value: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
         for number, event in enumerate(form.events):
             if event.only_where is None or self.coding.places[event.only_where[0]][2] <= _MANY_VALUES:
-                self._always.append(number)
+                self.always_tried.append(number)
             else:
                 for value in event.only_where[1]:
                     self._by_value[event.only_where[0]][value].append(number)
@@ -57,7 +57,7 @@ class Expander:
         return frame.codes()
 
     def _candidates(self, frontier: Frontier) -> list[int]:
-        found = set(self._always)
+        found = set(self.always_tried)
         for name, events in self._by_value.items():
             found.update(
                 event for value in np.unique(frontier.columns[name]).tolist() for event in events.get(value, ())

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import numbers
 from itertools import pairwise
 
-from statespace.errors import ModelError, TooLargeError
+from statespace.errors import TooLargeError
 from statespace.machine import available_memory
-from statespace.model import MAX_STATES
+from statespace.model import MAX_STATES, check_max_states
 
 __all__ = ["Limits"]
 
@@ -24,8 +23,7 @@ class Limits:
     """Watches one search."""
 
     def __init__(self, max_states: int | None, possible_codes: int | None) -> None:
-        if max_states is not None and not (isinstance(max_states, numbers.Real) and max_states >= 1):
-            raise ModelError(f"max_states must be 1 or more; got {max_states!r}")
+        check_max_states(max_states)
         self._most = MAX_STATES if max_states is None else min(int(max_states), 2**31 - 2**26)
         self._projects = max_states is None and (possible_codes is None or possible_codes > MAX_STATES)
         self._level_ends = [0, 1]

@@ -45,7 +45,7 @@ class Search:
         self.limits, self.numbering = Limits(max_states, coding.span), Numbering(coding)
         self.offsets, self.targets, self.move_numbers = Growing(np.int64), Growing(np.int32), Growing(np.uint8)
         self.paused: dict[int, list[Indices]] = defaultdict(list)
-        busiest = sum(event.only_where is None or coding.places[event.only_where[0]][2] <= 16 for event in form.events)
+        busiest = len(self.expander.always_tried)
         self.rows_at_once = int(np.clip(_MOST_WORDS_AT_ONCE // (coding.words * max(busiest, 1)), 16, _MOST_ROWS))
 
     def run(self) -> GraphArrays:

@@ -7,8 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from statespace.solvers.kernels.elimination import EPSILON
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
 __all__ = ["StalledError", "fixed_point", "largest", "remembered"]
 

@@ -14,9 +14,8 @@ import numpy as np
 
 from statespace.solvers.contract import Estimate
 from statespace.solvers.kernels import rooted
-from statespace.solvers.kernels.elimination import EPSILON
 from statespace.solvers.kernels.rows import Chain
-from statespace.vectors import Flags, Indices, Vector
+from statespace.vectors import EPSILON, Flags, Indices, Vector
 
 __all__ = ["Chain", "accrued_until", "bias", "limiting", "occupancy_until", "stationary"]
 

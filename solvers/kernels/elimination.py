@@ -13,11 +13,10 @@ import numpy as np
 
 from statespace.errors import ToleranceError
 from statespace.progress import progress
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
-__all__ = ["EPSILON", "LEAST_PIVOT", "Elimination", "out_of_range", "rounding", "stationary_law"]
+__all__ = ["LEAST_PIVOT", "Elimination", "out_of_range", "rounding", "stationary_law"]
 
-EPSILON = float(np.finfo(np.float64).eps)
 LEAST_PIVOT = 1e-290
 """Below this a sum of weights may have lost terms to underflow."""
 _PANEL = 64

@@ -22,10 +22,10 @@ from statespace.machine import require_memory
 from statespace.progress import progress
 from statespace.solvers.contract import Estimate
 from statespace.solvers.kernels.acceleration import StalledError, largest, remembered
-from statespace.solvers.kernels.elimination import EPSILON, rounding
+from statespace.solvers.kernels.elimination import rounding
 from statespace.solvers.kernels.relaxation import FLOOR, MASS, Relaxation
 from statespace.solvers.kernels.rows import SMALLER_MODEL, Chain
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
 __all__ = ["iterate"]
 

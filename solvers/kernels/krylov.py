@@ -16,11 +16,10 @@ import numpy as np
 from statespace.machine import require_memory
 from statespace.solvers.contract import Estimate
 from statespace.solvers.kernels.acceleration import StalledError, largest
-from statespace.solvers.kernels.elimination import EPSILON
 from statespace.solvers.kernels.legs import NEGLIGIBLE, Leg
 from statespace.solvers.kernels.relaxation import FLOOR, MASS, Relaxation
 from statespace.solvers.kernels.rows import SMALLER_MODEL, Chain
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
 __all__ = ["long_leg"]
 

@@ -15,10 +15,9 @@ import numpy as np
 from statespace.machine import require_memory
 from statespace.progress import progress
 from statespace.solvers.contract import Estimate
-from statespace.solvers.kernels.elimination import EPSILON
 from statespace.solvers.kernels.poisson import poisson_weights, sums_beyond
 from statespace.solvers.kernels.rows import SMALLER_MODEL, Chain
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
 __all__ = ["by_squaring"]
 

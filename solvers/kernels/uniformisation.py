@@ -12,13 +12,12 @@ import numpy as np
 
 from statespace.solvers.contract import Estimate
 from statespace.solvers.kernels import loops
-from statespace.solvers.kernels.elimination import EPSILON
 from statespace.solvers.kernels.legs import Leg
 from statespace.solvers.kernels.poisson import poisson_weights, sums_beyond
 from statespace.solvers.kernels.relaxation import MASS
 from statespace.solvers.kernels.rows import Chain
 from statespace.solvers.kernels.threads import share_out
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
 __all__ = ["Uniformised"]
 

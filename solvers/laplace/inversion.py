@@ -22,8 +22,7 @@ from statespace.solvers.contract import Estimate
 from statespace.solvers.laplace.kernel import ACCURACY, NEGLIGIBLE, Complexes
 from statespace.solvers.laplace.resonance import highest_swing
 from statespace.solvers.laplace.transform import Transform
-from statespace.solvers.semi_markov.quadrature import EPSILON
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
 __all__ = ["Curves", "Inverter"]
 

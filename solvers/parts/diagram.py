@@ -20,13 +20,13 @@ from statespace.expressions import ZERO, Constant, Expression, Operation, Variab
 from statespace.expressions.ranges import value_range
 from statespace.graph import StateTable
 from statespace.solvers.contract import Estimate
-from statespace.vectors import Indices, Vector
+from statespace.vectors import EPSILON, Indices, Vector
 
 __all__ = ["Diagram", "Level"]
 
 _ASSOCIATIVE = ("+", "*", "and", "or", "min", "max")
 _MOST_NODES = 50_000
-_ROUNDING = 4 * float(np.finfo(np.float64).eps)
+_ROUNDING = 4 * EPSILON
 
 
 @dataclass(frozen=True)

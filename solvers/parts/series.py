@@ -11,11 +11,11 @@ import numpy as np
 from statespace.errors import NotApplicableError
 from statespace.solvers.contract import Estimate
 from statespace.solvers.parts.part import Part
-from statespace.vectors import Flags, Vector
+from statespace.vectors import EPSILON, Flags, Vector
 
 __all__ = ["Series"]
 
-_ROUNDING = 4 * float(np.finfo(np.float64).eps)
+_ROUNDING = 4 * EPSILON
 _HORIZONS = 2.0 ** np.arange(1, 12)
 
 

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from statespace.machine import require_memory
-from statespace.solvers.kernels.elimination import EPSILON
 from statespace.solvers.kernels.rows import SMALLER_MODEL
-from statespace.vectors import Indices, Vector
+from statespace.vectors import EPSILON, Indices, Vector
 
 __all__ = ["Flow", "Powers", "operator"]
 

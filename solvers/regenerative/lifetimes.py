@@ -16,8 +16,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from statespace.laws import Law
-from statespace.solvers.kernels.elimination import EPSILON
-from statespace.vectors import Indices, Vector
+from statespace.vectors import EPSILON, Indices, Vector
 
 __all__ = ["ORDER", "TOGETHER", "Accuracy", "Lifetime", "Race", "Racer", "Segment", "fit", "gauss_rule", "polynomials"]
 

@@ -19,14 +19,14 @@ from statespace.graph import GraphArrays
 from statespace.machine import require_memory
 from statespace.progress import progress
 from statespace.solvers.contract import Estimate
-from statespace.solvers.kernels.elimination import EPSILON, rounding
+from statespace.solvers.kernels.elimination import rounding
 from statespace.solvers.kernels.rows import SMALLER_MODEL
 from statespace.solvers.regenerative.embedded import Cycles, Entries
 from statespace.solvers.regenerative.flow import Flow, Powers, operator
 from statespace.solvers.regenerative.ledger import Ledger
 from statespace.solvers.regenerative.lifetimes import TOGETHER
 from statespace.solvers.regenerative.schedule import MOST_INSTANTS, Schedule
-from statespace.vectors import Indices, Vector
+from statespace.vectors import EPSILON, Indices, Vector
 
 __all__ = ["PeriodicProcess"]
 

@@ -15,9 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from statespace.solvers.kernels.elimination import EPSILON
 from statespace.solvers.regenerative.transforms import Transform
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
 __all__ = ["Spectrum"]
 

@@ -12,12 +12,11 @@ from statespace.progress import progress
 from statespace.solvers.semi_markov.history import Form, History
 from statespace.solvers.semi_markov.instants import Calendar
 from statespace.solvers.semi_markov.process import Process
-from statespace.solvers.semi_markov.quadrature import EPSILON
 from statespace.solvers.semi_markov.race import LAST_HAZARD, SAME_INSTANT
 from statespace.solvers.semi_markov.responses import Response, responses
 from statespace.solvers.semi_markov.stepping import Step, Stepper
 from statespace.solvers.semi_markov.tabulation import tabulate
-from statespace.vectors import Flags, Vector
+from statespace.vectors import EPSILON, Flags, Vector
 
 __all__ = ["Aim", "March"]
 

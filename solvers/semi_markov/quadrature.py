@@ -10,11 +10,10 @@ from functools import cache
 
 import numpy as np
 
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
-__all__ = ["EPSILON", "gauss_rule", "integrate"]
+__all__ = ["gauss_rule", "integrate"]
 
-EPSILON = float(np.finfo(np.float64).eps)
 _POINTS = 14
 _AIM = 2e-14
 _MOST_ROUNDS = 50

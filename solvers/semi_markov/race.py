@@ -18,8 +18,8 @@ import numpy as np
 from statespace.errors import ToleranceError
 from statespace.laws import Law
 from statespace.laws.adapters import SciPyLaw
-from statespace.solvers.semi_markov.quadrature import EPSILON, integrate
-from statespace.vectors import Flags, Vector
+from statespace.solvers.semi_markov.quadrature import integrate
+from statespace.vectors import EPSILON, Flags, Vector
 
 __all__ = ["LAST_HAZARD", "SAME_INSTANT", "Contender", "Outcome", "Race", "chances_by", "outcome"]
 

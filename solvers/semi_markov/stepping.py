@@ -18,8 +18,8 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 from statespace.solvers.semi_markov.convolution import POINTS
 from statespace.solvers.semi_markov.history import History
 from statespace.solvers.semi_markov.outflow import imbalance, outflow, pulse_outflow
-from statespace.solvers.semi_markov.quadrature import EPSILON, gauss_rule
-from statespace.vectors import Flags, Vector
+from statespace.solvers.semi_markov.quadrature import gauss_rule
+from statespace.vectors import EPSILON, Flags, Vector
 
 __all__ = ["Step", "Stepper"]
 

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from statespace.errors import ToleranceError
-from statespace.solvers.semi_markov.quadrature import EPSILON, gauss_rule
+from statespace.solvers.semi_markov.quadrature import gauss_rule
 from statespace.solvers.semi_markov.race import LAST_HAZARD, Race
-from statespace.vectors import Flags, Vector
+from statespace.vectors import EPSILON, Flags, Vector
 
 __all__ = ["TERMS", "Tabulated", "tabulate"]
 

@@ -21,9 +21,8 @@ from statespace.progress import progress
 from statespace.solvers.contract import Estimate
 from statespace.solvers.kernels import chains
 from statespace.solvers.semi_markov.process import Process
-from statespace.solvers.semi_markov.quadrature import EPSILON
 from statespace.solvers.semi_markov.race import outcome
-from statespace.vectors import Flags, Vector
+from statespace.vectors import EPSILON, Flags, Vector
 
 __all__ = ["TwoStage"]
 

@@ -21,12 +21,11 @@ from statespace.solvers.spectral.generator import Generator
 from statespace.solvers.spectral.partial_fractions import Mode, modes
 from statespace.solvers.spectral.polynomials import Factors, Polynomial, X, cancelled, product
 from statespace.solvers.spectral.roots import arithmetic, out_of_precision
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
 __all__ = ["Curves"]
 
 _PRECISIONS = (256, 512, 1024, 2048, 4096, 8192, 16384)
-_EPSILON = float(np.finfo(np.float64).eps)
 _TINY = float(np.finfo(np.float64).tiny)
 
 
@@ -93,7 +92,7 @@ class Curves:
             raise NotApplicableError("a total is above 1.8e308, too large for floating point")
         # Rates may have been rounded, which moves exp(-x) by x roundings.
         roundings = 2 * self.generator.size + np.abs(np.log(np.maximum(values, _TINY)))
-        return Estimate(values, errors + _EPSILON * roundings * values * (times > 0)[:, None])
+        return Estimate(values, errors + EPSILON * roundings * values * (times > 0)[:, None])
 
     def _in_floats(self, times: Vector) -> tuple[Vector, Vector]:
         values, errors = np.zeros((2, len(times), len(self.numerators)))
@@ -108,7 +107,7 @@ class Curves:
                 values += (basis * coefficients).real
                 roundings = (len(terms) + mode.power + 4 + 2 * np.abs(exponent))[:, None]
                 doubt = np.array([float(error) for error in mode.errors])
-                errors += np.abs(basis) * (_EPSILON * roundings * np.abs(coefficients) + doubt)
+                errors += np.abs(basis) * (EPSILON * roundings * np.abs(coefficients) + doubt)
                 # Any of the three factors may have underflowed.
                 errors += _TINY * (1 + growth[:, None]) * (1 + np.abs(coefficients) + doubt)
         return values, errors

@@ -25,13 +25,12 @@ from statespace.solvers.spectral.generator import Generator
 from statespace.solvers.spectral.series import PartialSum, power_series
 from statespace.solvers.symbolic.chain import Chain
 from statespace.solvers.symbolic.exact import as_float, positive_value
-from statespace.vectors import Vector
+from statespace.vectors import EPSILON, Vector
 
 __all__ = ["MOST_STATES", "Spectral"]
 
 MOST_STATES = 40
 
-_EPSILON = float(np.finfo(np.float64).eps)
 _EIGENVALUE_BITS = 256
 
 
@@ -67,7 +66,7 @@ class _SpectralSolution(Solution):
         self._whole = Generator(self._chain.rows, self._chain.initial)
         self._stopped = Generator.until_failure(self._chain)
         self._curves: dict[tuple[Any, ...], Curves] = {}
-        self._rounding = 2 * graph.arrays.size * _EPSILON
+        self._rounding = 2 * graph.arrays.size * EPSILON
         self.notes.append("Curves are sums of exponentials over the eigenvalues of the generator.")
 
     @cached_property

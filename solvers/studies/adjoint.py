@@ -29,11 +29,11 @@ from statespace.solvers.kernels.rows import Chain
 from statespace.solvers.studies.calculus import Derivative
 from statespace.solvers.studies.outputs import Output
 from statespace.solvers.studies.potentials import Potentials
-from statespace.vectors import Flags, Vector
+from statespace.vectors import EPSILON, Flags, Vector
 
 __all__ = ["Adjoint"]
 
-_ROUNDING = 8 * float(np.finfo(np.float64).eps)
+_ROUNDING = 8 * EPSILON
 
 
 @dataclass(frozen=True)

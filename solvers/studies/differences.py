@@ -16,14 +16,14 @@ import numpy as np
 
 from statespace.solvers.studies.evaluation import Outcome
 from statespace.solvers.studies.workers import Workers
-from statespace.vectors import Flags, Vector
+from statespace.vectors import EPSILON, Flags, Vector
 
 __all__ = ["Slope", "differences"]
 
 _MOST_ROUNDS = 8
 _LONGEST = 0.25
 _GOOD_ENOUGH = 1e-6
-_ROUNDING = 4 * float(np.finfo(np.float64).eps)
+_ROUNDING = 4 * EPSILON
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from statespace.solvers.preparation import prepare
 from statespace.solvers.symbolic.chain import Chain
 from statespace.solvers.symbolic.elimination import Eliminator
 from statespace.solvers.symbolic.exact import as_float, positive_value
+from statespace.vectors import EPSILON
 
 if TYPE_CHECKING:
     from statespace.solvers.symbolic.derivation import Derivation
@@ -30,7 +31,6 @@ MOST_STATES = 100
 
 # States that take no time are generated too, and only then taken out.
 _MOST_GENERATED = 50 * MOST_STATES
-_EPSILON = float(np.finfo(np.float64).eps)
 _SMALLER_MODEL = (
     "Fixing parameters (fixed=, --fix NAME) shortens formulas but leaves the states: "
     "derive a part of the system, or get numbers from the solver 'ctmc'"
@@ -67,7 +67,7 @@ class _ExactSolution(Solution):
         self._chain = Chain.read(graph.arrays, positive_value)
         self._eliminator = Eliminator(self._chain, Fraction(1))
         # A rate that passes through a function is rounded, and a result is of degree below `size` in the rates.
-        self._rounding = 2 * graph.arrays.size * _EPSILON
+        self._rounding = 2 * graph.arrays.size * EPSILON
         self.notes.append("States were eliminated in exact fractions, with decimals read as written.")
 
     @cached_property
