@@ -159,7 +159,8 @@ class Reading:
     each variable is a place in a queue, holding 0 or a label's number plus 1.
 
     A component's reading also lists its `down` states; for any other reading that is None. The readings of who
-    has a crew and of who waits for one give the number of `crews`.
+    has a crew and of who waits for one give the number of `crews`. That of counted copies has the
+    `copy_separator` of their names.
     """
 
     name: str
@@ -168,6 +169,16 @@ class Reading:
     labels: tuple[str, ...]
     down: tuple[str, ...] | None = None
     crews: int = 0
+    copy_separator: str = ""
+
+    def copy_names(self, count: int) -> list[str]:
+        """The names that so many counted copies have where they are listed."""
+        return copy_names(self.name, self.copy_separator, count)
+
+
+def copy_names(name: str, separator: str, count: int) -> list[str]:
+    """The names of a component's copies."""
+    return [f"{name}{separator}{number}" for number in range(1, count + 1)]
 
 
 @dataclass(frozen=True)

@@ -161,7 +161,8 @@ class Copies(Member):
             for state in self.numbers
         }
         names = tuple(counter.name for counter in self.counters.values())
-        return Reading(self.name, "tally", names, tuple(self.numbers), tuple(self.down))
+        separator = self.component.copy_separator or ""
+        return Reading(self.name, "tally", names, tuple(self.numbers), tuple(self.down), copy_separator=separator)
 
     @cached_property
     def variables(self) -> frozenset[str]:

@@ -46,7 +46,7 @@ class SymbolTable:
                         f"the limits are {10 * MAX_COUNT:,} copies in all, and {_MAX_LISTED_RULES:,} rules "
                         "of copies that cannot be counted. Lower 'count'"
                     )
-            names = [f"{component.name}{number}" for number in range(1, count + 1)]
+            names = component.copy_names(count)
             counted = not listed and count > 1
             members = (
                 [_like(model, Copies, component.name, count)]

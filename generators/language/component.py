@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from statespace.errors import ModelError, located
+from statespace.events import copy_names
 from statespace.generators.language.condition_based import ConditionBased
 from statespace.generators.language.declaration import Declaration, Frozen, Kind, at, key
-from statespace.generators.language.kinds import NAME, NAMES, NUMBER, list_of, mapping_of, nested
+from statespace.generators.language.kinds import NAME, NAMES, NUMBER, choice, list_of, mapping_of, nested
 from statespace.generators.language.rules import RULES
 
 __all__ = ["COMPONENTS", "Component"]
@@ -43,6 +44,8 @@ class Component(Declaration):
         What it delivers in each state; 0 in down states.
     condition_based : ConditionBased, optional
         In place of rules.
+    copy_separator : {"#", "-", "_"}, optional
+        Stands between the name and a copy's number, so that the copies of ``LT-001`` are ``LT-001#1`` and so on.
 
     Examples
     --------
@@ -60,10 +63,15 @@ class Component(Declaration):
     count: Any = key(NUMBER, "The number of identical copies.", None)
     capacity: Any = key(mapping_of(NUMBER, called="capacity of"), "What it delivers in each state.", None)
     condition_based: Any = key(nested(ConditionBased), "In place of rules: inspected stages of wear.", None)
+    copy_separator: Any = key(choice("#", "-", "_"), "What stands between its name and a copy's number.", None)
 
     @property
     def subject(self) -> str:
         return str(self.name)[:80]
+
+    def copy_names(self, count: int) -> list[str]:
+        """The names of its copies, if it has so many."""
+        return copy_names(self.name, self.copy_separator or "", count)
 
     def check(self) -> None:
         if self.condition_based is not None:

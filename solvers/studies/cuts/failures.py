@@ -122,7 +122,7 @@ class Chances:
             name: (number, unit)
             for number, piece in enumerate(pieces)
             for unit in units_of(piece)
-            for name in ([f"{unit.name}{n + 1}" for n in range(unit.copies)] if unit.copies > 1 else [unit.name])
+            for name in (unit.reading.copy_names(unit.copies) if unit.copies > 1 else [unit.name])
         }
         self.are_independent = all(len(units_of(piece)) < 2 for piece in pieces) and not any(
             unit.copies > 1 for _, unit in holders.values()
