@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from functools import cache
 
 from statespace.expressions import ZERO, Constant, Expression, Operation, rewrite
-from statespace.expressions.tree import TRUTH_OPERATORS, operands_first
+from statespace.expressions.traversal import operands_first
+from statespace.expressions.tree import TRUTH_OPERATORS
 from statespace.generators.compiler.members import Member
 
 __all__ = ["holds_while_all_work", "is_monotone"]

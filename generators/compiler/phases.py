@@ -22,7 +22,7 @@ from statespace.expressions import (
     walk,
     where,
 )
-from statespace.expressions.tree import conjuncts
+from statespace.expressions.traversal import conjuncts
 from statespace.generators.compiler.builder import Builder
 from statespace.generators.compiler.compiled_block import CompiledBlock
 from statespace.generators.compiler.cycle import Interval, add_cycle

@@ -23,7 +23,7 @@ from statespace.expressions import (
     rewrite,
     where,
 )
-from statespace.expressions.tree import conjuncts
+from statespace.expressions.traversal import conjuncts
 
 __all__ = ["Command", "Composer", "TooInvolvedError"]
 

@@ -10,7 +10,8 @@ from collections.abc import Iterable
 from typing import Literal
 
 from statespace.expressions import Constant, Expression, Operation, Parameter, Variable, walk
-from statespace.expressions.tree import SHALLOW, TRUTH_OPERATORS, operands_first
+from statespace.expressions.traversal import operands_first
+from statespace.expressions.tree import SHALLOW, TRUTH_OPERATORS
 
 __all__ = ["Names", "Printer", "comment"]
 

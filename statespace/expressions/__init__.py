@@ -5,6 +5,7 @@ from statespace.expressions.parser import Number, as_expression, parse
 from statespace.expressions.quantities import with_unit
 from statespace.expressions.rewriting import before, rewrite, with_values
 from statespace.expressions.scalar import evaluate
+from statespace.expressions.traversal import walk
 from statespace.expressions.tree import (
     ONE,
     ZERO,
@@ -21,7 +22,6 @@ from statespace.expressions.tree import (
     any_of,
     operation,
     total,
-    walk,
     where,
 )
 

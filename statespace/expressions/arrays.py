@@ -15,7 +15,8 @@ import numpy as np
 
 from statespace.errors import ModelError
 from statespace.expressions.lookup import PiecewiseLinear
-from statespace.expressions.tree import SHALLOW, Before, Expression, Operation, Variable, operands_first
+from statespace.expressions.traversal import operands_first
+from statespace.expressions.tree import SHALLOW, Before, Expression, Operation, Variable
 
 __all__ = ["Columns", "Evaluator", "apply_operator"]
 

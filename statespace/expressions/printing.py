@@ -5,6 +5,7 @@ from __future__ import annotations
 from itertools import islice
 
 from statespace.expressions.parser import is_name
+from statespace.expressions.traversal import walk
 from statespace.expressions.tree import (
     Before,
     Call,
@@ -16,7 +17,6 @@ from statespace.expressions.tree import (
     Parameter,
     Reference,
     Variable,
-    walk,
 )
 
 __all__ = ["beginning", "name_text", "number_text", "to_text"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 
+from statespace.expressions.traversal import operands_first
 from statespace.expressions.tree import (
     SHALLOW,
     Before,
@@ -14,7 +15,6 @@ from statespace.expressions.tree import (
     Operation,
     Parameter,
     Variable,
-    operands_first,
     operation,
 )
 

@@ -9,11 +9,12 @@ from __future__ import annotations
 import math
 import numbers
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Self
 
 from statespace.errors import ModelError
+from statespace.expressions.traversal import conjuncts, operands_first, walk
 from statespace.units import Unit, read_unit, unit_named
 
 __all__ = [
@@ -37,7 +38,6 @@ __all__ = [
     "operands_first",
     "operation",
     "total",
-    "walk",
     "where",
 ]
 
@@ -406,40 +406,6 @@ def any_of(conditions: Iterable[Expression]) -> Expression:
     return operation("or", *conditions)
 
 
-def conjuncts(condition: Expression) -> list[Expression]:
-    """The operands of an ``and`` and of those inside it; or else the condition itself."""
-
-    def joined(node: Expression) -> tuple[Expression, ...]:
-        return node.children if isinstance(node, Operation) and node.operator == "and" else ()
-
-    return [node for node in operands_first(condition, joined) if not joined(node)]
-
-
 def where(condition: Expression, then: Expression | float, otherwise: Expression | float) -> Expression:
     """`then` where the condition holds, else `otherwise`."""
     return operation("if", condition, then, otherwise)
-
-
-def operands_first(root: Expression, operands: Callable[[Expression], Sequence[Expression]]) -> Iterator[Expression]:
-    """Each distinct node after its operands, depth first and without recursion."""
-    seen, pending = {root}, [(root, iter(operands(root)))]
-    while pending:
-        for child in pending[-1][1]:
-            if child not in seen:
-                seen.add(child)
-                pending.append((child, iter(operands(child))))
-                break
-        else:
-            yield pending.pop()[0]
-
-
-def walk(*roots: Expression) -> Iterator[Expression]:
-    """Every distinct node under the roots, parents first."""
-    seen: set[Expression] = set()
-    pending = list(reversed(roots))
-    while pending:
-        node = pending.pop()
-        if node not in seen:
-            seen.add(node)
-            yield node
-            pending.extend(reversed(node.children))

@@ -15,7 +15,7 @@ from networkx.utils import UnionFind
 
 from statespace.errors import NotApplicableError
 from statespace.expressions import Expression, Operation, all_of, operation
-from statespace.expressions.tree import operands_first
+from statespace.expressions.traversal import operands_first
 from statespace.solvers.core.contract import DOWN, UP, Estimate, Quantity
 from statespace.vectors import EPSILON, Vector
 

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from statespace.expressions import Expression
-from statespace.expressions.tree import operands_first
+from statespace.expressions.traversal import operands_first
 from statespace.solvers.reductions.decomposition.views import Grouped
 
 __all__ = ["candidate_orders"]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from statespace.expressions import ZERO, Constant, Expression, Operation, Variable, operation
-from statespace.expressions.tree import operands_first
+from statespace.expressions.traversal import operands_first
 
 __all__ = ["ASSOCIATIVE", "Grouped", "grouped"]
 
