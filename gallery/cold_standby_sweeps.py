@@ -43,9 +43,8 @@ def main(folder: Path = Path()) -> None:
             ax.grid(alpha=0.25)
             always_best = bool(np.all(np.max(curves, axis=0) <= np.array(curves[0]) + 1e-12))
             rows.append((rate, *(round(curve[-1], 6) for curve in curves), always_best))
-        spare.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False, handlelength=3).set_in_layout(
-            False
-        )
+        legend = spare.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False, handlelength=3)
+        legend.set_in_layout(False)
         spare.set_axis_off()
 
     columns = ("rate", *(variant[:2] for variant in VARIANTS), "V1 is best throughout")

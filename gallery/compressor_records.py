@@ -1,7 +1,7 @@
 """From failure records to the compressor's wear laws, and to what the records leave uncertain.
 
 The records are generated, and come from no plant: they are drawn from the paper's six laws, with a fixed seed.
-Some stages were already old when the watch began, and many had not changed state when it ended.
+Some stages were already old when observation began, and many had not changed state when it ended.
 """
 
 from dataclasses import replace
@@ -19,7 +19,7 @@ from statespace.table import Figure
 
 __all__ = ["fitted_laws", "main", "parameter_names", "with_fitted_laws"]
 
-UNITS, WATCH, SEED = 80, 12_000, 1
+UNITS, LONGEST_OBSERVATION, SEED = 80, 12_000, 1
 
 
 def wear_laws(model: System) -> dict[str, Law]:
@@ -35,9 +35,9 @@ def fitted_laws() -> GroupedFit:
     for rule, law in wear_laws(load(example_path("compressor"))).items():
         lives = np.ceil(law.quantile(random.random(UNITS)))
         entries = np.round(random.uniform(-0.5, 0.7, UNITS).clip(0) * law.expectation)
-        ends = entries + np.ceil(random.uniform(0, WATCH, UNITS))
+        ends = entries + np.ceil(random.uniform(0, LONGEST_OBSERVATION, UNITS))
         for life, entry, end in zip(lives, entries, ends, strict=True):
-            if life > entry:  # one that changed state before the watch began leaves no record
+            if life > entry:  # one that changed state before observation began leaves no record
                 rows.append((rule, entry, min(life, end), "failure" if life <= end else "suspension"))
     by, entry, time, event = zip(*rows, strict=True)
     return fit(time, event, entry=entry, by=by, law="weibull", time_unit="h")

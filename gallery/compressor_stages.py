@@ -14,14 +14,14 @@ from statespace.solvers import importance, sensitivity
 __all__ = ["main", "stage"]
 
 
-def stage(name: str, shape: float, wear_in: float, wear_out: float) -> Component:
+def stage(name: str, shape: float, to_degrade: float, to_fail: float) -> Component:
     """A stage whose two wear times are both stretched by the parameter ``life_NAME``."""
     life = Parameter(f"life_{name}", 1)
     return Component(
         name,
         wear={
-            "O -> D": Weibull(shape=shape, scale=life * wear_in),
-            "D -> F": Weibull(shape=shape, scale=life * wear_out),
+            "O -> D": Weibull(shape=shape, scale=life * to_degrade),
+            "D -> F": Weibull(shape=shape, scale=life * to_fail),
         },
         repair={"F -> O": Exponential(mean=Parameter(f"mttr_{name}", 600))},
     )

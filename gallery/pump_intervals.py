@@ -43,7 +43,7 @@ def main(folder: Path = Path()) -> None:
     with figure(folder / "pump-intervals.png", columns=2) as (left, right):
         least_down.plot(left).set_title("The paper's pump: best on the bounds")
         cheapest.plot(right).set_title("With wear-out and costs: best inside")
-        # The cost soars at short intervals, so show only the floor of the valley.
+        # The cost is far higher at short intervals, so show only the values near its minimum.
         right.set(yscale="linear", ylim=(0.98 * cheapest.value, 1.04 * cheapest.value), ylabel="cost per h")
         right.legend(loc="lower left", frameon=False, fontsize="small")
 
