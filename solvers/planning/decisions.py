@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from statespace.errors import NotApplicableError
 from statespace.events import DECISION
 from statespace.graph import GraphArrays
 from statespace.graph.ages import surviving_clocks
-from statespace.graph.arrays import index_type, offsets_of
+from statespace.graph.arrays import index_type
 from statespace.solvers.core.contract import Quantity
 from statespace.solvers.numerics.decisions.process import DecisionProcess
 from statespace.vectors import Flags, Indices, Vector
@@ -58,7 +57,7 @@ class DecisionGraph:
         numbers, doubt = arrays.move_numbers, 0.0
         if not arrays.is_exponential:
             weights, doubt = _with_races(arrays, weights[numbers], (~is_immediate & (decision_of < 0))[numbers])
-            arrays, weights = _with_edges(arrays, weights > 0), weights[weights > 0]
+            arrays, weights = arrays.with_edges(weights > 0), weights[weights > 0]
             numbers = np.arange(len(weights), dtype=index_type(len(weights)))
         owners, offsets, chosen = _actions(arrays, decision_of[arrays.move_numbers])
         timed = chosen == NO_DECISION
@@ -88,18 +87,11 @@ def _actions(arrays: GraphArrays, decisions: Indices) -> tuple[Indices, Indices,
     return owners[order], offsets, np.append(np.full(arrays.size, NO_DECISION), decisions[edges])[order]
 
 
-def _with_edges(arrays: GraphArrays, kept: Flags) -> GraphArrays:
-    offsets = offsets_of(kept)[arrays.offsets]
-    return dataclasses.replace(
-        arrays, offsets=offsets, targets=arrays.targets[kept], move_numbers=arrays.move_numbers[kept]
-    )
-
-
 def _with_races(arrays: GraphArrays, weights: Vector, timed: Flags) -> tuple[Vector, float]:
     """Each edge's weight. One that takes time has its one-step probability over the mean sojourn time."""
     from statespace.solvers.methods.semi_markov.process import SemiMarkovProcess
     from statespace.solvers.methods.semi_markov.two_stage import TwoStage
 
-    racing = _with_edges(arrays, timed)
+    racing = arrays.with_edges(timed)
     weights[timed], doubt = TwoStage(racing, SemiMarkovProcess.of(racing), 1.0).equivalent_rates()
     return weights, doubt

@@ -238,6 +238,13 @@ class GraphArrays:
             premises={change(premise): held for premise, held in self.premises.items()},
         )
 
+    def with_edges(self, kept: Flags) -> GraphArrays:
+        """The graph with all its states and moves, and only these edges."""
+        offsets = offsets_of(kept)[self.offsets]
+        return dataclasses.replace(
+            self, offsets=offsets, targets=self.targets[kept], move_numbers=self.move_numbers[kept]
+        )
+
     def restricted(self, kept: Flags) -> GraphArrays:
         """The graph on a set of states that no edge leaves, without the moves that it does not use."""
         rows = np.flatnonzero(kept)

@@ -6,8 +6,6 @@ in its source, and any other edge with its probability when its clock fires ther
 
 from __future__ import annotations
 
-import dataclasses
-
 import numpy as np
 
 from statespace.graph import GraphArrays
@@ -63,11 +61,5 @@ class OccupancyIndex:
 
 def stopped_when_down(arrays: GraphArrays) -> GraphArrays:
     """The graph in which no edge leaves a down state, on the states that can then be reached."""
-    kept = arrays.up[arrays.sources]
-    stopped = dataclasses.replace(
-        arrays,
-        offsets=np.concatenate(([0], np.cumsum(kept)))[arrays.offsets],
-        targets=arrays.targets[kept],
-        move_numbers=arrays.move_numbers[kept],
-    )
+    stopped = arrays.with_edges(arrays.up[arrays.sources])
     return stopped.restricted(reachable(stopped.offsets, stopped.targets, np.flatnonzero(arrays.initial)))

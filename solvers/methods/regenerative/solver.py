@@ -27,6 +27,7 @@ from statespace.solvers.methods.regenerative.solution import ErlangSolution, Reg
 __all__ = ["Regenerative"]
 
 _TOLERANCE, _CURVE_TOLERANCE = 1e-9, 1e-6
+# Under a calendar, a larger graph is stepped through with sparse methods.
 _MOST_DENSE, _MOST_IN_SMALL_STAGES, _SMALL_STAGE = 2500, 10_000, 800
 
 

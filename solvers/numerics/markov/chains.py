@@ -192,11 +192,7 @@ class PoissonEquation:
 
     @cached_property
     def _backwards(self) -> Chain:
-        turned, law = self.chain.reversed, self.shares.value
-        weights = np.empty(len(turned.targets))
-        for _, sources, edges in turned.batches():
-            weights[edges] = turned.weights_of(edges) * (law[turned.targets[edges]] / law[sources])
-        return Chain(turned.offsets, turned.targets, weights)
+        return self.chain.time_reversed(self.shares.value)
 
     def _accrued(self, gain: Vector) -> Estimate:
         """From each state, what a gain that is not negative accrues until the likeliest state."""

@@ -181,6 +181,14 @@ class Chain:
             return Chain(offsets, sources.view(np.int32), self.weights[numbers])
         return Chain(offsets, sources.view(np.int32), self.weights, numbers)
 
+    def time_reversed(self, law: Vector) -> Chain:
+        """The chain run backwards in time, given its stationary law."""
+        turned = self.reversed
+        weights = np.empty(len(turned.targets))
+        for _, sources, edges in turned.batches():
+            weights[edges] = turned.weights_of(edges) * (law[turned.targets[edges]] / law[sources])
+        return Chain(turned.offsets, turned.targets, weights)
+
     @cached_property
     def classes(self) -> Indices:
         """For each state the number of its closed class, or -1 if it is transient."""

@@ -16,7 +16,7 @@ from statespace.solvers.core.contract import Estimate
 from statespace.solvers.numerics.anderson import StalledError
 from statespace.solvers.numerics.markov.csr import Chain
 from statespace.solvers.numerics.markov.gth import GTH, LEAST_PIVOT, out_of_range, rounding, stationary_law
-from statespace.solvers.numerics.markov.sparse_gth import reduce
+from statespace.solvers.numerics.markov.sparse_gth import eliminate
 from statespace.vectors import Vector
 
 __all__ = ["accrued", "occupancy", "stationary"]
@@ -31,7 +31,7 @@ def _methods(chain: Chain, tolerance: float) -> Iterator[Callable[[], Estimate]]
     """The ways to a large chain's stationary law, cheapest first."""
     edges = len(chain.targets)
     if edges <= _THIN * chain.size:
-        yield lambda: reduce(chain, 2 * edges)
+        yield lambda: eliminate(chain, 2 * edges)
     from statespace.solvers.numerics.markov.gauss_seidel import GaussSeidel
     from statespace.solvers.numerics.markov.iterative import iterate
     from statespace.solvers.numerics.markov.multilevel import MultilevelAggregation
@@ -39,7 +39,7 @@ def _methods(chain: Chain, tolerance: float) -> Iterator[Callable[[], Estimate]]
     yield lambda: iterate(GaussSeidel(chain), tolerance, patience=8)
     if chain.size > _QUICKLY_ELIMINATED:
         yield lambda: iterate(MultilevelAggregation(chain), tolerance, patience=8)
-    yield lambda: reduce(chain, _MOST_EDGES)
+    yield lambda: eliminate(chain, _MOST_EDGES)
     yield lambda: iterate(GaussSeidel(chain), tolerance, patience=100)
     yield lambda: iterate(MultilevelAggregation(chain), tolerance, patience=40)
 
@@ -76,14 +76,6 @@ def occupancy(chain: Chain, tolerance: float) -> Estimate:
     return Estimate(times, (law.error[1:] + times * doubt) / (share - doubt))
 
 
-def _time_reversed(chain: Chain, law: Vector) -> Chain:
-    turned = chain.reversed
-    weights = np.empty(len(turned.targets))
-    for _, sources, edges in turned.batches():
-        weights[edges] = turned.weights_of(edges) * (law[turned.targets[edges]] / law[sources])
-    return Chain(turned.offsets, turned.targets, weights)
-
-
 def accrued(chain: Chain, gain: Vector, tolerance: float) -> Estimate:
     """From each other state, what accrues until the root is reached. The root must lead to them all.
 
@@ -98,7 +90,7 @@ def accrued(chain: Chain, gain: Vector, tolerance: float) -> Estimate:
         law = stationary(chain, min(tolerance, 1e-6) / 32)
         if law.value.min() < LEAST_PIVOT:
             raise out_of_range()
-        backwards, doubt = _time_reversed(chain, law.value), 8 * np.max(law.error / law.value)
+        backwards, doubt = chain.time_reversed(law.value), 8 * np.max(law.error / law.value)
         for sign in (1, -1):
             entry = law.value * np.maximum(sign * gain, 0.0)
             if total := entry.sum():

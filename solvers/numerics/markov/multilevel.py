@@ -1,9 +1,10 @@
 """Gauss-Seidel with multilevel aggregation and disaggregation.
 
-Sweeps even out a chain only as fast as it mixes, so the shares of sets of states that are rarely left
-hardly move. Those sets are the basins that states fall into when each follows its heaviest edge. With
-each basin's shape held fixed, the basins form a much smaller chain, which is treated in the same way
-until it is small enough to eliminate. Its solution rescales the basins, and sweeps mend their shapes.
+Sweeps converge only as fast as a chain mixes, so the probability of a set of states that is rarely left
+hardly moves. Such sets, the aggregates, are found by joining each state to the target of its heaviest edge.
+With the distribution within each held fixed, the aggregates form a much smaller chain, which is treated in
+the same way until it is small enough to eliminate. Its solution rescales the aggregates, and sweeps correct
+the distributions within them.
 
 See Stewart (1994), Introduction to the Numerical Solution of Markov Chains, Princeton University Press.
 """
@@ -21,10 +22,10 @@ from statespace.vectors import Indices, Vector
 
 __all__ = ["MultilevelAggregation"]
 
-_DENSE = 200
+_MOST_DENSE = 200
 
 
-def _basins(chain: Chain) -> Indices:
+def _aggregates(chain: Chain) -> Indices:
     """A label for each state, shared with the target of its heaviest edge."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
@@ -56,25 +57,25 @@ def _lumped(chain: Chain, labels: Indices, shape: Vector) -> Chain:
 
 
 class MultilevelAggregation(GaussSeidel):
-    """Gauss-Seidel on a stored chain, which works with the basins once `aggregate` has been called."""
+    """Gauss-Seidel on a stored chain, which works with the aggregates once `aggregate` has been called."""
 
     chain: Chain
     _coarse: MultilevelAggregation | _Direct | None = None
 
     @cached_property
     def _labels(self) -> Indices:
-        return _basins(self.chain)
+        return _aggregates(self.chain)
 
-    def _by_basin(self, values: Vector) -> Vector:
+    def _by_aggregate(self, values: Vector) -> Vector:
         return np.asarray(np.bincount(self._labels, values), dtype=np.float64)
 
     def aggregate(self, guide: Vector) -> Vector:
-        """Work with the basins from here on, shaped like `guide`. Returns its mass in each."""
+        """Work with the aggregates from here on, each distributed as `guide` is. Returns its mass in each."""
         guide = np.maximum(guide, FLOOR)
-        masses = self._by_basin(guide)
+        masses = self._by_aggregate(guide)
         self._shape = guide / masses[self._labels]
         coarse = _lumped(self.chain, self._labels, self._shape)
-        if coarse.size <= _DENSE or not len(coarse.targets):
+        if coarse.size <= _MOST_DENSE or not len(coarse.targets):
             self._coarse = _Direct(coarse, self.leak, int(np.argmax(masses * coarse.exits)))
         else:
             self._coarse = MultilevelAggregation(coarse, self.leak)
@@ -86,13 +87,13 @@ class MultilevelAggregation(GaussSeidel):
             super().cycle(feed, values, out)
             return
         values = self.sweep(values, feed, 2)
-        wanting = self._by_basin(feed + self.imbalance(values))
-        amounts = np.empty_like(wanting)
-        self._coarse.cycle(wanting, np.zeros_like(wanting), amounts)
-        self.sweep(values + self._shape * amounts[self._labels], feed, 2, out)
+        residual = self._by_aggregate(feed + self.imbalance(values))
+        correction = np.empty_like(residual)
+        self._coarse.cycle(residual, np.zeros_like(residual), correction)
+        self.sweep(values + self._shape * correction[self._labels], feed, 2, out)
 
     def rebalance(self, values: Vector) -> Vector:
-        """The basins are reshaped as well."""
+        """The distributions within the aggregates are renewed as well."""
         nothing = np.zeros_like(values)
         masses = self.aggregate(self.sweep(values, nothing, 2))
         assert self._coarse is not None
@@ -100,7 +101,7 @@ class MultilevelAggregation(GaussSeidel):
 
 
 class _Direct:
-    """The smallest chain of basins, which is solved outright."""
+    """The smallest chain of aggregates, which is solved by elimination."""
 
     def __init__(self, chain: Chain, leak: float, anchor: int) -> None:
         self._chain, self._leak, self._anchor = chain, leak, anchor
@@ -110,7 +111,7 @@ class _Direct:
         size = self._chain.size
         weights = np.zeros((size + 1, size + 1))
         weights[1:, 1:], weights[1:, 0] = self._chain.dense(), self._leak
-        if not self._leak:
+        if not self._leak:  # the equations are singular, so the anchor's correction is fixed at 0
             weights[self._anchor + 1] = np.eye(size + 1)[0]
         inverse = GTH(weights).occupancy(np.eye(size + 1))[1:, 1:]
         if not self._leak:

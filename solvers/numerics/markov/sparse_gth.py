@@ -20,7 +20,7 @@ from statespace.solvers.numerics.markov.csr import Chain
 from statespace.solvers.numerics.markov.gth import rounding, stationary_law
 from statespace.vectors import Flags, Vector
 
-__all__ = ["reduce"]
+__all__ = ["eliminate"]
 
 _ALWAYS_DENSE = 400
 _MOST_DENSE = 12_000
@@ -36,11 +36,11 @@ def _without_loops(weights: Any) -> Any:
     return weights
 
 
-def _choose(weights: Any, exits: Vector, shuffle: np.random.Generator) -> tuple[Flags, float]:
+def _independent_set(weights: Any, exits: Vector, random: np.random.Generator) -> tuple[Flags, float]:
     """States that would each add fewer edges than any of their neighbours, and how many they add at most."""
     size, leaving = len(exits), np.diff(weights.indptr)
     fill = leaving * np.bincount(weights.indices, minlength=size).astype(np.float64)
-    rank = np.where(exits > _LEAST_EXIT, (fill + 1) * (1 + shuffle.random(size) / 8), np.inf)
+    rank = np.where(exits > _LEAST_EXIT, (fill + 1) * (1 + random.random(size) / 8), np.inf)
     free, chosen = np.isfinite(rank) & (rank <= np.sort(rank)[size // 2]), np.zeros(size, dtype=bool)
     sources, targets = np.repeat(np.arange(size), leaving), weights.indices
     for _ in range(3):
@@ -57,16 +57,16 @@ def _is_dense_enough(size: int, edges: int) -> bool:
     return size <= _ALWAYS_DENSE or (size <= _MOST_DENSE and edges > size**2 / 40)
 
 
-def reduce(chain: Chain, most_edges: float) -> Estimate:
+def eliminate(chain: Chain, most_edges: float) -> Estimate:
     """The stationary law of an irreducible chain, or `StalledError` if it would fill in beyond `most_edges`."""
     if len(chain.targets) > most_edges:
         raise StalledError
-    weights, shuffle, rounds = _without_loops(chain.sparse()), np.random.default_rng(0), []
+    weights, random, rounds = _without_loops(chain.sparse()), np.random.default_rng(0), []
     with progress("eliminating states") as report:
         while not _is_dense_enough(weights.shape[0], weights.nnz):
             report(f"{weights.shape[0]:,} left")
             exits = weights.sum(axis=1)
-            gone, fill = _choose(weights, exits, shuffle)
+            gone, fill = _independent_set(weights, exits, random)
             if not gone.any() or weights.nnz + fill / 4 > most_edges:
                 raise StalledError
             staying, onward = weights[~gone], weights[gone][:, ~gone]

@@ -14,7 +14,7 @@ from statespace.solvers.numerics.markov.chains import Chain, accrued_until, bias
 from statespace.solvers.numerics.markov.gauss_seidel import GaussSeidel
 from statespace.solvers.numerics.markov.iterative import iterate
 from statespace.solvers.numerics.markov.multilevel import MultilevelAggregation
-from statespace.solvers.numerics.markov.sparse_gth import reduce
+from statespace.solvers.numerics.markov.sparse_gth import eliminate
 
 
 @pytest.fixture(params=["dense", "sparse"])
@@ -90,7 +90,7 @@ def test_likely_states_beyond_a_valley_that_underflows():
 
 def test_sparse_elimination_of_a_torus():
     chain, law, _ = units([np.geomspace(1e-9, 1, 50), np.linspace(1, 2, 50)])
-    assert_holds(reduce(chain, 1e6), law, 1e-11)
+    assert_holds(eliminate(chain, 1e6), law, 1e-11)
 
 
 @pytest.mark.parametrize("step", [1, -1])
