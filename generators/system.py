@@ -267,13 +267,24 @@ class System(SystemDeclaration):
         """The text of a model file that means the same."""
         from statespace.generators.files import model_text
 
-        return model_text(self)
+        text = model_text(self)
+        self._warn_of_lost_deviates()
+        return text
 
     def to_mef(self) -> str:
         """The text of an Open-PSA fault tree that means the same, if the components are independent."""
         from statespace.generators.files.mef.writing import mef_text
 
-        return mef_text(self)
+        text = mef_text(self)
+        self._warn_of_lost_deviates()
+        return text
+
+    def _warn_of_lost_deviates(self) -> None:
+        if self.fault_tree is not None and (names := self.fault_tree.deviates):
+            warn(
+                f"only the means of the random deviates are written ({listing(names, 5)}), and not their "
+                "distributions. Run uncertainty on the original Open-PSA file, or give it the distributions with --vary"
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}

@@ -21,7 +21,7 @@ from statespace.machine import paused_collector
 if TYPE_CHECKING:
     from statespace.generators.system import System
 
-__all__ = ["build", "compile_system", "count_members"]
+__all__ = ["ModelError", "build", "compile_system", "count_members", "listing"]
 
 
 def count_members(system: System) -> int:
@@ -51,12 +51,8 @@ def compile_system(system: System, *, counting: bool) -> EventForm:
 
 def build(system: System, listed: frozenset[str], last: Phase = Phase.LAST) -> Builder:
     """The builder after the phases up to `last`, with the copies of these components listed."""
-    if system.fault_tree and (names := system.fault_tree.unquantified):
-        with located(at(system.fault_tree.origin, "basic_events", names[0])):
-            raise ModelError(
-                f"no probability is given for {listing(map(repr, names), 5)}. Give each basic event a probability or "
-                "a law. Without, an Open-PSA file can only be drawn and have its cut sets found"
-            )
+    if system.fault_tree:
+        system.fault_tree.require_probabilities()
     if system.phases:
         from statespace.generators.compiler.phases import PhasedBuilder
 

@@ -101,7 +101,7 @@ class FaultTree(Declaration):
     )
     basic_events: Mapping[str, Any] = key(
         mapping_of(Kind("number", _failure), called="basic event"),
-        "For each name a law, or a probability. They are never repaired.",
+        "For each name a life distribution, or a probability. They are never repaired.",
         Frozen(),
     )
     dormancy: Mapping[str, Any] = key(
@@ -137,6 +137,16 @@ class FaultTree(Declaration):
     def unquantified(self) -> list[str]:
         """The basic events that have neither a law nor a probability, as an Open-PSA file may leave them."""
         return [name for name, failure in self.basic_events.items() if failure is None]
+
+    def require_probabilities(self) -> None:
+        """Refuse a tree that has `unquantified` events."""
+        if names := self.unquantified:
+            with located(at(self.origin, "basic_events", names[0])):
+                raise ModelError(
+                    f"no probability is given for {listing(map(repr, names), 5)}. Until every basic event has one, "
+                    "only the commands 'draw' and 'cuts' work. Give each a probability or a life distribution, as "
+                    '<float value="0.001"/> inside its <define-basic-event> does in an Open-PSA file'
+                )
 
     @cached_property
     def is_static(self) -> bool:

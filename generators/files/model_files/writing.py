@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from statespace.errors import ModelError, StateSpaceError, located
+from statespace.errors import ModelError, StateSpaceError, listing, located
 from statespace.exporting.contents import require_standard, require_writable
 from statespace.expressions import Constant, Expression, Parameter, walk
 from statespace.expressions.parser import is_name
@@ -57,6 +57,8 @@ def model_text(system: System) -> str:
 
     A SciPy law, and a law or a policy of the user's own, are refused by name.
     """
+    if system.fault_tree is not None:
+        system.fault_tree.require_probabilities()
     tree = {"format": FORMAT, **_keys(_with_parameters_in_order(system))}
     tree = {key: tree[key] for key in (*_FIRST_KEYS, *tree) if key in tree}
     text = yaml.dump(tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**9)
@@ -64,6 +66,8 @@ def model_text(system: System) -> str:
         system_from_tree(yaml_tree(text, "its text"), "its text", None)
     except StateSpaceError as error:
         raise ModelError(f"a model file cannot hold this model, since it would not read back: {error}") from None
+    if system.fault_tree is not None and (names := system.fault_tree.deviates):
+        return f"# These parameters are the means of random deviates in an Open-PSA file: {listing(names)}\n{text}"
     return text
 
 

@@ -43,6 +43,7 @@ from statespace.errors import (
 )
 from statespace.files import replacing
 from statespace.generators import System
+from statespace.generators.files import model_text
 from statespace.graph import as_state_graph
 from statespace.model import Model
 from statespace.progress import progress
@@ -220,6 +221,8 @@ def _method(result: Result) -> list[str]:
 
 
 def _model_text(subject: Any) -> str:
+    if isinstance(subject, System):
+        return model_text(subject)
     if hasattr(subject, "to_yaml"):
         return str(subject.to_yaml())
     graph = subject.generate() if isinstance(subject, Model) else subject

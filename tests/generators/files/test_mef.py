@@ -152,6 +152,14 @@ def test_deviates_are_parameters_that_uncertainty_samples(written):
     assert (found["mean"], found["95%"] / found["50%"]) == pytest.approx((1e-3, 3), rel=0.1)
 
 
+@pytest.mark.parametrize("name", ["copy.yaml", "copy.json", "copy.xml"])
+def test_an_export_says_that_it_keeps_only_the_means_of_deviates(written, tmp_path, name):
+    system = load(written(document(refs("A"), A=call("beta-deviate", 1, 3))))
+    with pytest.warns(StateSpaceWarning, match=r"only the means of the random deviates are written \(A_deviate\)"):
+        export(system, tmp_path / name)
+    assert solve(load(tmp_path / name)).unavailability == pytest.approx(0.25)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_files_saved_on_windows_read_the_same(written, encoding):
     text = document(call("or", refs(["Ölpumpe", "B"])), Ölpumpe=0.1, B=0.2)
@@ -260,6 +268,6 @@ def test_events_without_a_probability_have_cut_sets_and_a_drawing_but_no_solutio
     assert [row[2] for row in found.rows] == [None, None]
     draw_structure(model, tmp_path / "tree.svg")
     assert (tmp_path / "tree.svg").read_text(encoding="utf-8").count("p = ") == 1
-    for refused in (solve, System.generate, lambda each: export(each, tmp_path / "copy.xml")):
-        with pytest.raises(ModelError, match="no probability is given for 'A', 'C'"):
+    for refused in (solve, System.generate, System.to_yaml, lambda each: export(each, tmp_path / "copy.xml")):
+        with pytest.raises(ModelError, match=r"no probability is given for 'A', 'C'.*'cuts' work.*<float"):
             refused(model)
