@@ -8,6 +8,7 @@ from typing import Any
 from statespace.solvers.core.result import Result
 from statespace.solvers.core.safety import SafetyIntegrity
 from statespace.units import HOURS_A_YEAR, hours_in
+from statespace.vectors import EPSILON
 
 __all__ = ["hours_of_profile", "safety_integrity", "yearly_downtime", "yearly_loss_of_load"]
 
@@ -18,9 +19,17 @@ def _counts_time(result: Result) -> bool:
     return not result.time_unit or hours_in(result.time_unit) is not None
 
 
+def _stays_down(result: Result) -> bool:
+    """Whether the unavailability is the chance of being down for good, and so no share of any year."""
+    if not result.is_repairable or result.unavailability >= 1 - 4 * EPSILON:
+        return True
+    is_exact = result.solvers.get("failure_frequency", "simulation") != "simulation"
+    return is_exact and result.unavailability > 0 and result.failure_frequency == 0
+
+
 def yearly_downtime(result: Result) -> tuple[float, float] | None:
-    """The hours down in a year and their error, if the long run has been computed and the model's unit is a time."""
-    if not _counts_time(result) or "unavailability" not in result.solvers:
+    """The hours down in a year and their error, if the steady state has been computed and has outages that end."""
+    if not _counts_time(result) or "unavailability" not in result.solvers or _stays_down(result):
         return None
     return result.unavailability * HOURS_A_YEAR, result.error("unavailability") * HOURS_A_YEAR
 

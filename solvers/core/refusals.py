@@ -27,6 +27,16 @@ def _reached(attempt: Attempt) -> float:
     return attempt.reached
 
 
+def _causes(attempts: Sequence[Attempt]) -> list[str]:
+    """What the attempts' errors say, as sentences. Of those that ran out of time, the one that says most stays."""
+    texts = {str(each.error).rstrip("."): each.outcome == "out of time" for each in attempts}
+    causes, late = ([text for text, is_late in texts.items() if is_late == wanted] for wanted in (False, True))
+    if late and not any("time limit" in text for text in causes):
+        fullest = max(late, key=lambda text: text.count(". "))
+        causes.append(fullest if ". " in fullest else f"{fullest}. Allow it more time")
+    return [causes[0], *("T" + text[1:] if text.startswith("the ") else text for text in causes[1:])]
+
+
 def refusal(measure: str, attempts: Sequence[Attempt], advice: str) -> StateSpaceError:
     """A near miss says more than a method that does not apply, so the nearest comes first."""
     for attempt in attempts:
@@ -34,7 +44,7 @@ def refusal(measure: str, attempts: Sequence[Attempt], advice: str) -> StateSpac
             return attempt.error
     near = sorted((each for each in attempts if isinstance(each.error, ToleranceError)), key=_reached)
     if near:
-        causes = list(dict.fromkeys(str(each.error).rstrip(".") for each in near))
+        causes = _causes(near)
         # An estimate that a solver would not return is no promise that a looser tolerance can be met.
         if 0 < (reached := near[0].reached) < 0.25 and "--tolerance" not in causes[0]:
             causes.append(f"Ask for a looser tolerance (--tolerance {rounded_up(2 * reached):g})")

@@ -120,6 +120,11 @@ class Result(NamedMeasures):
         return self._subject.has_demand
 
     @property
+    def is_repairable(self) -> bool:
+        """Whether the model has a repair, a test or any other rule that takes time and is not wear."""
+        return self._subject.is_repairable
+
+    @property
     def profile_rows(self) -> int:
         """The number of loads in the model's load profile; 0 if it has none."""
         return self._subject.profile_rows

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from statespace.calendars import Calendar, proof_test_calendar
 from statespace.events import EventForm, Heading, Schedule
 from statespace.graph import StateGraph
 from statespace.graph.ages import restart_matters
+from statespace.laws import Law
 from statespace.production import PROFILE_ROWS, has_demand, own_rewards
 
 __all__ = ["Subject"]
@@ -34,6 +35,8 @@ class Subject:
     """The number of loads, if the demand is a load profile."""
     schedule: Schedule | None = None
     has_ages: bool = True
+    is_repairable: bool = True
+    """False if nothing happens in it but wear and draws that take no time."""
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
@@ -49,7 +52,8 @@ class Subject:
         rewards = arrays.rewards
         rows = round(arrays.state_rewards(PROFILE_ROWS)[0]) if PROFILE_ROWS in rewards else 0
         tests = proof_test_calendar(arrays)
-        return cls(arrays.heading, own_rewards(rewards), tests, lambda _: graph, has_demand(rewards), rows)
+        found = arrays.heading, own_rewards(rewards), tests, lambda _: graph, has_demand(rewards), rows
+        return cls(*found, is_repairable=_is_repairable((arrays.clocks[m.clock].kind, m.law) for m in arrays.moves))
 
     @classmethod
     def of_form(cls, form: EventForm) -> Subject:
@@ -57,4 +61,9 @@ class Subject:
         rewards = form.rewards
         rows = round(rewards[PROFILE_ROWS].value) if PROFILE_ROWS in rewards else 0
         tests = proof_test_calendar(form)
-        return cls(form.heading, own_rewards(rewards), tests, lambda _: None, has_demand(rewards), rows)
+        found = form.heading, own_rewards(rewards), tests, lambda _: None, has_demand(rewards), rows
+        return cls(*found, is_repairable=_is_repairable((event.kind, event.law) for event in form.events))
+
+
+def _is_repairable(rules: Iterable[tuple[str, Law]]) -> bool:
+    return any(kind == "repair" or (kind != "wear" and not law.is_immediate) for kind, law in rules)

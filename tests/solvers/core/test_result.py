@@ -173,3 +173,26 @@ def test_compare_points_out_different_time_units():
 def test_compare_sets_models_side_by_side():
     [row] = compare(case("compressor"), case("compressor-opportunistic"), measures=["availability"])
     assert list(row.values())[1:] == pytest.approx([0.9237943688, 0.9341540096], rel=1e-9)
+
+
+@pytest.mark.parametrize("measures", [None, ["unavailability"]])
+@pytest.mark.parametrize("parts", [False, True])
+@pytest.mark.parametrize("event", [0.1, "exponential(rate=0.1)"])
+def test_a_system_that_is_never_repaired_has_no_downtime_in_a_year(event, parts, measures):
+    tree = {"top": "T", "gates": {"T": "or(A, B)"}, "basic_events": {"A": event, "B": 0.2}}
+    result = solve(System(fault_tree=tree), parts=parts)
+    assert "hours a year" not in str(result.table(measures))
+    assert "downtime_hours_a_year" not in result.to_dict(measures)
+
+
+def test_downtime_in_a_year_needs_outages_that_end():
+    assert solve(unit()).to_dict()["downtime_hours_a_year"] == pytest.approx(0.2 * 8760)
+    tree = {"top": "T", "gates": {"T": "or(A, B)"}, "basic_events": {"B": "exponential(rate=1e-6)"}}
+    assert "hours a year" not in str(solve(System(components=unit().components, fault_tree=tree)))
+
+
+def test_a_time_limit_is_blamed_once():
+    tree = {"top": "T", "gates": {"T": "or(A, B)"}, "basic_events": {"B": "weibull(shape=2, scale=9)"}}
+    with pytest.raises(ToleranceError, match="Allow it more time") as caught:
+        solve(System(components=unit().components, fault_tree=tree), time_limit=1e-9).table()
+    assert str(caught.value).count("ran out") == 1
