@@ -18,6 +18,7 @@ from statespace.drawing.wiring import Box, Piece, folded, in_columns, in_paralle
 from statespace.errors import ModelError, listing
 from statespace.expressions import Expression, Operation
 from statespace.expressions.rewriting import number_for
+from statespace.units import DEFAULT_TIME_UNIT
 
 __all__ = ["Structured", "draw_structure"]
 
@@ -120,14 +121,15 @@ class _Blocks:
         self.abridged = self.shows_capacities = self.has_columns = False
 
     def value(self, expression: Expression) -> float:
-        return number_for(expression, self.system.parameter_values)
+        scope = getattr(self.system, "unit_scope", None)
+        return number_for(scope.converted(expression) if scope else expression, self.system.parameter_values)
 
     def capacity(self, entry: Any) -> float | None:
         """What a name or a block delivers at best; None if that is not given."""
         if isinstance(entry, str):
             try:
                 return max(map(self.value, (self.components[entry].capacity or {}).values()), default=None)
-            except ModelError:  # a unit has a value only in the compiled model
+            except ModelError:  # a capacity that reads the state has no one value
                 return None
         members = (
             each for member in entry.members for each in (self.copies(member) if isinstance(member, str) else [member])
@@ -137,6 +139,14 @@ class _Blocks:
             return None
         running = round(self.value(entry.need)) if entry.kind == "standby" else None
         return min(amounts) if entry.kind == "series" else sum(amounts[:running])
+
+    def capacity_unit(self) -> str:
+        """The unit of time that the capacities were converted to, as the end of a sentence; empty if they have none."""
+        system: Any = self.system
+        amounts = (amount for each in system.components for amount in (each.capacity or {}).values())
+        found = map(system.unit_scope.dimension, amounts) if hasattr(system, "unit_scope") else ()
+        power = next((each.power for each in found if each is not None and each.power), 0)
+        return f", {'per' if power < 0 else 'in'} {system.time_unit or DEFAULT_TIME_UNIT}" if power else ""
 
     def leaves(self, block: Any) -> Iterator[str]:
         for member in block.members:
@@ -230,7 +240,7 @@ class _Blocks:
         if self.has_columns:
             yield "Columns that are joined above and below are all in parallel."
         if self.shows_capacities:
-            yield "[ ] A component's full capacity."
+            yield f"[ ] A component's full capacity{self.capacity_unit()}."
         if "k_of_n" in self.kinds:
             yield "k/n: at least k of the n branches must work. Without a circle, one is enough."
         if "standby" in self.kinds:

@@ -122,3 +122,10 @@ def test_long_trains_in_parallel_are_folded():
     diagram = draw_structure(System(parallel(*trains)))
     assert len(names(diagram)) == 50
     assert is_tidy(diagram)
+
+
+def test_a_capacity_with_a_unit_is_shown_in_the_unit_of_the_model():
+    pumps = unit("A", capacity={"O": "50 per h"}), unit("B", capacity={"O": "flow"})
+    diagram = draw_structure(System(parallel(*pumps), parameters={"flow": "600/d"}, time_unit="d"))
+    assert names(diagram) == ["A [1200]", "B [600]"]
+    assert "full capacity, per d." in all_text(diagram)
