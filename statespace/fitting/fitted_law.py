@@ -60,6 +60,11 @@ class FittedLaw:
         return law
 
     @property
+    def mean(self) -> float:
+        """The mean life, in the records' unit."""
+        return self.law.expectation
+
+    @property
     def line(self) -> str:
         """The law as a model writes it, with units if the records have them."""
         return self._text(6)

@@ -51,6 +51,11 @@ class Fit(StudyTable):
         return self._best.law
 
     @property
+    def mean(self) -> float:
+        """The mean life by the best law, in the records' unit."""
+        return self._best.mean
+
+    @property
     def line(self) -> str:
         """The best law as a model writes it, with units if the records have them."""
         return self._best.line

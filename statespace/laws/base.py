@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,6 +47,15 @@ class _Checked(type):
         return type.__call__(cls, *positional, **keywords)
 
 
+class _Mean:
+    """A law's `expectation`. Unlike a property, it leaves a subclass free to have an argument called ``mean``."""
+
+    def __get__(self, law: Law | None, owner: type | None = None) -> Any:
+        if law is None:
+            raise AttributeError("mean")  # or a dataclass would take this for that argument's default
+        return law.expectation
+
+
 @dataclass(frozen=True, repr=False)
 class Law(metaclass=_Checked):
     """The distribution of the time until a clock fires.
@@ -64,6 +73,8 @@ class Law(metaclass=_Checked):
     powers_of_time: ClassVar[Mapping[str, int]] = {}
     """1 for an argument that is a time, -1 for a rate and 0 for a plain number. Units are checked against it."""
     _with_units: ClassVar[Law | None] = None
+    mean = cast(Any, _Mean())
+    """The mean time. Where a law takes an argument of this name it is that argument, None if it was not given."""
 
     def __init_subclass__(cls) -> None:
         if cls.__dict__.get("name"):

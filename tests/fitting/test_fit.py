@@ -246,3 +246,10 @@ def test_plots_and_notebooks(tmp_path):
 def test_bad_input(options, message):
     with pytest.raises(ModelError, match=message):
         fit(**{"time": [5, 7]} | options)
+
+
+def test_a_fit_has_the_mean_life_of_each_law():
+    found = fit([410, 920, 1500, 2000], ["F", "F", "F", "S"])
+    shape, scale = (found.laws["weibull"].parameters[key] for key in ("shape", "scale"))
+    assert found.laws["weibull"].mean == pytest.approx(scale * math.gamma(1 + 1 / shape))
+    assert (found.best, found.mean) == ("exponential", pytest.approx(4830 / 3))

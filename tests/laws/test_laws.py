@@ -62,3 +62,11 @@ def test_a_law_is_exponential_only_if_no_parameter_could_change_that():
 def test_faulty_laws_are_refused(faulty):
     with pytest.raises(ModelError):
         as_law(faulty)
+
+
+def test_a_law_has_a_mean_unless_that_is_an_argument_which_was_left_out():
+    assert Weibull(shape=2, scale=10).mean == pytest.approx(5 * math.sqrt(math.pi))
+    assert (Deterministic(3).mean, as_law(stats.expon(scale=4)).mean) == (3, 4)
+    assert [as_law(text).mean for text in ("erlang(stages=3, mean=6)", "exponential(rate=2)")] == [6, None]
+    with pytest.raises(ModelError, match="erlang needs stages and mean"):
+        as_law("erlang(stages=3)")
