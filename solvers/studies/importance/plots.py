@@ -32,7 +32,11 @@ def plot_pareto(table: Importance, ax: Axes | None, height: float) -> Axes:
     rows.sort(key=lambda row: -abs(row["share"]))
     rest = rows[_MOST_BARS:] if len(rows) > _MOST_BARS + 1 else []
     rows = rows[: len(rows) - len(rest)]
-    names = [literal(row["component"], 24) + f" (×{row['copies']})" * ((row["copies"] or 1) > 1) for row in rows]
+    names = [
+        literal(table.label(row["component"]), 24 if row["copies"] else 40)
+        + f" (×{row['copies']})" * ((row["copies"] or 1) > 1)
+        for row in rows
+    ]
     if rest:
         names.append(f"{len(rest):,} others")
         share = sum(row["share"] for row in rest)

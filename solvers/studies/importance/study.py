@@ -10,7 +10,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,7 @@ from statespace.solvers.core.request import Request
 from statespace.solvers.planning.planner import Planner
 from statespace.solvers.studies.evaluation import study_request
 from statespace.solvers.studies.importance.assessment import Assessor
+from statespace.solvers.studies.importance.labels import common_cause_labels
 from statespace.solvers.studies.importance.pivoting import RankedComponent, Weights, units_of
 from statespace.solvers.studies.importance.sharing import Assessment
 from statespace.solvers.studies.importance.textbook import COLUMNS, textbook_cells, textbook_notes, textbook_weights
@@ -62,6 +63,8 @@ class Importance(StudyTable):
     ranking : Table
         The same rows, and those of the other causes of loss, such as waiting for a crew. It is what is printed.
     solvers : tuple of str
+    labels : dict
+        For the row of a common cause, the name with its members under which it is printed and plotted.
     """
 
     measure: str
@@ -71,6 +74,11 @@ class Importance(StudyTable):
     errors: Mapping[str, float | None]
     ranking: Table
     solvers: tuple[str, ...]
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+    def label(self, name: str) -> str:
+        """What a row is printed as."""
+        return self.labels.get(name, name)
 
     @property
     def shares(self) -> dict[str, float]:
@@ -86,13 +94,14 @@ class Importance(StudyTable):
         """What ``statespace importance --json`` prints."""
         found = {"of": self.measure, "value": self.value, "gains": self.gains, "shares": self.shares}
         error = {"value": self.error, "gains": self.errors}
-        return plain(found | {"error": error, "solvers": self.solvers}) | super().to_dict()
+        return plain(found | {"error": error, "solvers": self.solvers, "labels": self.labels}) | super().to_dict()
 
     def _shown(self) -> Table:
         """The gains first, and no column that is empty."""
         order = *_COLUMNS[:2], *_LEADING, *self.columns[len(_COLUMNS) :], *COLUMNS
         names = [name for name in order if any(x is not None for x in self.ranking[name])]
-        return Table(names, list(zip(*(self.ranking[name] for name in names), strict=True)), self.title, self.notes)
+        rows = [(self.label(row["component"]), *(row[name] for name in names[1:])) for row in self.ranking]
+        return Table(names, rows, self.title, self.notes)
 
     def __str__(self) -> str:
         return str(self._shown())
@@ -199,6 +208,7 @@ def importance(
         gains=gains,
         errors=errors,
         solvers=found.solvers,
+        labels=common_cause_labels(model.event_form()),
     )
 
 

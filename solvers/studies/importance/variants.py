@@ -59,7 +59,9 @@ class Actor:
 
 @dataclass(frozen=True, eq=False)
 class Cause(Actor):
-    """An event that makes components fail."""
+    """An event that makes components fail: its `members`."""
+
+    members: tuple[str, ...]
 
     def removed(self, form: EventForm, when: Expression = ONE) -> EventForm:
         return _with_events(form, lambda event: _disabled(event, when) if event.name == self.name else event)
@@ -288,8 +290,8 @@ def causes_of(form: EventForm, components: Sequence[PerfectComponent], loss: Exp
     causes: list[Actor] = []
     for event in (event for event in form.events if event.owner is None and not event.is_proof_test):
         changes = (change for step in event.steps for branch in step.branches for change in branch.assignments.items())
-        if struck := next((name for name, value in changes if fails(event, name, value)), None):
-            causes.append(Cause(event.name, struck))
+        if struck := list(dict.fromkeys(name for name, value in changes if fails(event, name, value))):
+            causes.append(Cause(event.name, struck[0], tuple(by_variable[name].name for name in struck)))
     if (stop := form.stoppages.get((PLANNED_STOP, ""))) is not None and stop.variables & loss.variables:
         running = {each.name: Constant(each.initial) for each in form.variables if each.name in stop.variables}
         causes.append(PlannedStops("planned stops", min(running), running))

@@ -48,7 +48,7 @@ def bad_actors(model: Any, result: Result, *, seed: int | None) -> BadActors:
     for row in found.ranking:
         copies, outages = row["copies"] or 1, row["outage_share"]
         remarks = [*filter(None, [descriptions.get(row["component"])]), *[f"all {copies}"] * (copies > 1)]
-        name = row["component"] + f" ({', '.join(remarks)})" * bool(remarks)
+        name = found.label(row["component"]) + f" ({', '.join(remarks)})" * bool(remarks)
         gain = _gain(row["gain"], row["gain_error"], found.value)
         held.append((name, copies * (row["loss_share"] or 0.0), outages and copies * outages, gain))
     held.sort(key=lambda row: -row[1])

@@ -89,7 +89,10 @@ class TreeSections:
         """The most important events."""
         found = importance(self._system, at=self._time, seed=self._seed)
         names = [name for name in _COLUMNS if name in found.columns and any(x is not None for x in found[name])]
-        rows = [tuple(_rounded(row[name]) for name in names) for row in list(found)[:_MOST_ROWS]]
+        rows = [
+            (found.label(row["component"]), *(_rounded(row[name]) for name in names[1:]))
+            for row in list(found)[:_MOST_ROWS]
+        ]
         notes = (note.partition(": ") for note in found.notes)
         meanings = [f"{_COLUMNS[name]}: {text}" for name, _, text in notes if name in names]
         return Table([_COLUMNS[name] for name in names], rows, notes=meanings)

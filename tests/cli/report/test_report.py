@@ -200,7 +200,8 @@ def safety(tmp_path_factory):
 @pytest.mark.slow
 def test_counted_copies_are_taken_together_and_a_common_cause_has_its_own_row(safety):
     rows = [
-        re.search(rf"{name} ([\d.]+) % ([\d.]+) %", safety["bad-actors"]) for name in (r"\(all 2\)", "common_cause")
+        re.search(rf"{name} ([\d.]+) % ([\d.]+) %", safety["bad-actors"])
+        for name in (r"\(all 2\)", "common_cause of channel")
     ]
     for column in (1, 2):
         assert sum(float(row[column]) for row in rows) == pytest.approx(100, abs=0.1)

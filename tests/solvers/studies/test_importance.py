@@ -210,3 +210,17 @@ def test_a_perfect_copy_is_spared_by_a_common_cause_that_strikes_some():
     listed = ranked({name: rules | {"capacity": {"O": n + 1}} for n, name in enumerate("abc")})
     assert counted.gains["T"] == pytest.approx(listed.gains["a"], rel=1e-8)
     assert counted.shares["common_cause of 2"] > 0.5
+
+
+def test_common_causes_are_printed_with_their_members():
+    rules = {"wear": {"O -> F": "exponential(rate=0.01)"}, "repair": {"F -> O": "exponential(rate=1)"}}
+    groups = (["A", "B"], ["P"], ["A", "B"])
+    policies = [{"common_cause": {"after": "exponential(rate=0.001)", "members": each}} for each in groups]
+    found = importance(System(components={"A": rules, "B": rules, "P": rules | {"count": 2}}, policies=policies))
+    assert found.to_dict()["labels"] == {
+        "common_cause": "common_cause of A, B",
+        "common_cause #2": "common_cause of P",
+        "common_cause #3": "common_cause of A, B #3",
+    }
+    assert found.labels.keys() <= found.shares.keys()
+    assert "common_cause of P " in str(found)
