@@ -18,23 +18,29 @@ import numpy as np
 
 from statespace.errors import NotApplicableError
 from statespace.events import EventForm
+from statespace.expressions import Constant, walk
 from statespace.graph import GraphArrays
 from statespace.graph.ages import running
+from statespace.laws import Law
 from statespace.vectors import Flags, Indices, Vector
 
 __all__ = [
     "FIRST",
     "MOST_INSTANTS",
     "SAME_INSTANT",
+    "STRETCH",
     "Calendar",
     "Recurrence",
     "calendar_of",
+    "has_stretched_tests",
     "proof_test_calendar",
     "refuse_phases",
 ]
 
 SAME_INSTANT = 1e-12
 """Two times that differ by less than this share are one instant, for every solver."""
+STRETCH = Constant(1 + 3 * SAME_INSTANT)
+"""The factor on the times of tests by which a value at the instant of one is that just before it, as in Open-PSA."""
 MOST_INSTANTS = 20_000
 FIRST = " (first)"
 """What ends the name of a clock that stands in for another until its first firing."""
@@ -202,13 +208,22 @@ def calendar_of(arrays: GraphArrays) -> Calendar:
     return Calendar({clock: each for first in firsts for clock, each in search.cycle_from(first, least).items()})
 
 
+def _test_laws(source: EventForm | GraphArrays) -> dict[str, Law]:
+    if isinstance(source, EventForm):
+        return {event.name: event.law for event in source.events if event.is_proof_test}
+    tests = {number: clock.name for number, clock in enumerate(source.clocks) if clock.is_proof_test}
+    return {tests[move.clock]: move.law for move in source.moves if move.clock in tests}
+
+
+def has_stretched_tests(source: EventForm | GraphArrays) -> bool:
+    """Whether there are proof tests, and the time of each is written with the factor `STRETCH`."""
+    times = [law.fixed_time for law in _test_laws(source).values() if law.ages]
+    return bool(times) and all(time is not None and STRETCH in walk(time) for time in times)
+
+
 def proof_test_calendar(source: EventForm | GraphArrays) -> Calendar:
     """The instants of the proof tests of a form or a graph."""
-    if isinstance(source, EventForm):
-        laws = {event.name: event.law for event in source.events if event.is_proof_test}
-    else:
-        tests = {number: clock.name for number, clock in enumerate(source.clocks) if clock.is_proof_test}
-        laws = {tests[move.clock]: move.law for move in source.moves if move.clock in tests}
+    laws = _test_laws(source)
     return Calendar.of(
         Recurrence(laws.get(name + FIRST, law).expectation, law.expectation, law.expectation)
         for name, law in laws.items()

@@ -103,10 +103,20 @@ class Answers:
         key = name, reward, None if times is None else times.tobytes()
         if key not in self._known:
             with self.working():
-                self._known[key] = self._best_answer(name, times, reward)
+                answer = self._without_stretch if self._subject.has_stretched_tests else self._best_answer
+                self._known[key] = answer(name, times, reward)
                 if times is not None and name in _INSTANT:
                     self._warn_of_test_instants(times)
         return self._known[key]
+
+    def _without_stretch(self, name: str, times: Vector | None, reward: str) -> Estimate:
+        from statespace.solvers.core.stretched_tests import at_stretched_times, with_stretch_allowed_for
+
+        if times is not None and name in _INSTANT:
+            found = at_stretched_times(lambda read: self._best_answer(name, read, reward), times, self._subject.tests)
+        else:
+            found = self._best_answer(name, times, reward)
+        return with_stretch_allowed_for(found, is_probability="abilit" in name)
 
     def _best_answer(self, name: str, times: Vector | None, reward: str) -> Estimate:
         strategy = self._strategy

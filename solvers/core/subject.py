@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from statespace.calendars import Calendar, proof_test_calendar
+from statespace.calendars import Calendar, has_stretched_tests, proof_test_calendar
 from statespace.events import EventForm, Heading, Schedule
 from statespace.graph import StateGraph
 from statespace.graph.ages import restart_matters
@@ -37,6 +37,7 @@ class Subject:
     has_ages: bool = True
     is_repairable: bool = True
     """False if nothing happens in it but wear and draws that take no time."""
+    has_stretched_tests: bool = False
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
@@ -53,7 +54,8 @@ class Subject:
         rows = round(arrays.state_rewards(PROFILE_ROWS)[0]) if PROFILE_ROWS in rewards else 0
         tests = proof_test_calendar(arrays)
         found = arrays.heading, own_rewards(rewards), tests, lambda _: graph, has_demand(rewards), rows
-        return cls(*found, is_repairable=_is_repairable((arrays.clocks[m.clock].kind, m.law) for m in arrays.moves))
+        is_repairable = _is_repairable((arrays.clocks[m.clock].kind, m.law) for m in arrays.moves)
+        return cls(*found, is_repairable=is_repairable, has_stretched_tests=has_stretched_tests(arrays))
 
     @classmethod
     def of_form(cls, form: EventForm) -> Subject:
@@ -62,7 +64,8 @@ class Subject:
         rows = round(rewards[PROFILE_ROWS].value) if PROFILE_ROWS in rewards else 0
         tests = proof_test_calendar(form)
         found = form.heading, own_rewards(rewards), tests, lambda _: None, has_demand(rewards), rows
-        return cls(*found, is_repairable=_is_repairable((event.kind, event.law) for event in form.events))
+        is_repairable = _is_repairable((event.kind, event.law) for event in form.events)
+        return cls(*found, is_repairable=is_repairable, has_stretched_tests=has_stretched_tests(form))
 
 
 def _is_repairable(rules: Iterable[tuple[str, Law]]) -> bool:

@@ -143,6 +143,18 @@ def test_tested_events_have_an_exact_mean_over_time(written):
     assert (result.unavailability_at(2880), result.warnings) == (pytest.approx(life(0.216), rel=1e-7), ())
 
 
+@pytest.mark.parametrize("names", ["A", "AB", "ABC"])
+def test_tested_events_are_within_their_stated_error_also_just_after_a_test(written, names):
+    tested = dict.fromkeys(names, call("periodic-test", 1e-3, 720, 0, TIME))
+    result, order = solve(load(written(document(call("and", refs(names)), **tested)))), len(names)
+    times = [100, 2880, 2881, 87120, 87121]
+    found = zip(times, result.unavailability_at(times), result.error("unavailability_at", times), strict=True)
+    for time, value, error in found:
+        assert abs(value - life(1e-3 * (time % 720 or 720)) ** order) <= error <= 2e-9 * value
+    mean = 1 + sum((-1) ** k * math.comb(order, k) * life(0.72 * k) / (0.72 * k) for k in range(1, order + 1))
+    assert abs(result.unavailability - mean) <= result.error("unavailability") <= 1e-9 * mean
+
+
 def test_deviates_are_parameters_that_uncertainty_samples(written):
     deviate = call("lognormal-deviate", 1e-3, 3, 0.95)
     more = f'<model-data><define-parameter name="p-1">{deviate}</define-parameter></model-data>'
