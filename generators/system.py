@@ -15,10 +15,12 @@ from statespace.errors import ModelError, listing, located, unknown, warn
 from statespace.events import Clocks, EventForm
 from statespace.expressions import Expression, Name, Parameter, as_expression, walk
 from statespace.expressions.quantities import UnitScope
-from statespace.generators.compiler import compile_system, count_members
+from statespace.generators.compiler import build, compile_system, count_members
 from statespace.generators.compiler.lint import unread_parameters
+from statespace.generators.compiler.structure import Structure
 from statespace.generators.explorer import explore
 from statespace.generators.explorer.lint import race_cautions, warn_of_oddities
+from statespace.generators.language.blocks import Block
 from statespace.generators.language.declaration import expressions_in
 from statespace.generators.language.demand import ProfileSource
 from statespace.generators.language.equipment import Equipment
@@ -208,6 +210,18 @@ class System(SystemDeclaration):
             for caution in cautions if self.__dict__.pop("_has_yet_to_warn", False) else ():
                 warn(caution)
         return self._forms[counting]
+
+    def works(self, block: str | Block) -> Expression:
+        """Whether a block, a gate or a component works, over the variables of ``event_form(counting=False)``."""
+        structure = self._listed_structure
+        entry, *others = structure.find(block)
+        if others:
+            raise ModelError(f"{block!r} has several copies. Name one, as in {f'{block}1'!r}")
+        return structure.works(entry) if isinstance(entry, Block) else entry.working > 0
+
+    @cached_property
+    def _listed_structure(self) -> Structure:
+        return build(self, frozenset(each.name for each in self.all_components)).structure
 
     def generate(self, *, counting: bool = True, max_states: int | None = None) -> StateGraph:
         """The state graph: a read-only ``networkx.MultiDiGraph``.

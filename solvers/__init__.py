@@ -22,6 +22,7 @@ if _TYPE_CHECKING:
     from statespace.solvers.studies.cuts import CutSets, cuts
     from statespace.solvers.studies.decisions import BestPolicy, decide
     from statespace.solvers.studies.distribution import Distribution, distribution
+    from statespace.solvers.studies.gates import gate_probabilities
     from statespace.solvers.studies.importance import Importance, importance
     from statespace.solvers.studies.optimization import Optimum, optimize
     from statespace.solvers.studies.sensitivity import Sensitivity, sensitivity
@@ -58,6 +59,7 @@ __all__ = [
     "decide",
     "derive",
     "distribution",
+    "gate_probabilities",
     "importance",
     "optimize",
     "sensitivity",
@@ -74,6 +76,7 @@ __getattr__, __dir__ = _on_demand(
     | dict.fromkeys(("CutSets", "cuts"), "studies.cuts")
     | dict.fromkeys(("BestPolicy", "decide"), "studies.decisions")
     | dict.fromkeys(("Distribution", "distribution"), "studies.distribution")
+    | {"gate_probabilities": "studies.gates"}
     | dict.fromkeys(("Importance", "importance"), "studies.importance")
     | dict.fromkeys(("Optimum", "optimize"), "studies.optimization")
     | dict.fromkeys(("Sensitivity", "sensitivity"), "studies.sensitivity")

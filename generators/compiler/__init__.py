@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from statespace.errors import ModelError, listing, located
+from statespace.errors import located
 from statespace.events import EventForm
 from statespace.generators.compiler.assembly import assemble
 from statespace.generators.compiler.builder import Builder
@@ -21,7 +21,7 @@ from statespace.machine import paused_collector
 if TYPE_CHECKING:
     from statespace.generators.system import System
 
-__all__ = ["ModelError", "build", "compile_system", "count_members", "listing"]
+__all__ = ["build", "compile_system", "count_members"]
 
 
 def count_members(system: System) -> int:

@@ -1,7 +1,7 @@
 """The commands that write files."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -63,7 +63,10 @@ def draw(
     output: Output,
     structure: Annotated[bool, Option("--structure", help="Draw the block diagram, not the states.")] = False,
     states: Annotated[bool, Option("--states", help="Draw the states of a fault tree, not its gates.")] = False,
-    probabilities: Annotated[bool, Option("--probabilities", help="Solve, and show each state's probability.")] = False,
+    probabilities: Annotated[
+        bool, Option("--probabilities", help="Show the steady-state probability of each state or gate.")
+    ] = False,
+    at: Annotated[str | None, Option("--at", metavar="T", help="Show the probabilities at this time.")] = None,
     max_drawn: Annotated[int, Option("--max-drawn", metavar="N", min=1, help="The most states to show.")] = 100,
     counting: Counting = True,
     max_states: MaxStates = None,
@@ -77,22 +80,37 @@ def draw(
     """Draw the state diagram, or a fault tree, as SVG, PNG, PDF or DOT.
 
     \b
-    Example:
+    Examples:
       statespace draw compressor.yaml -o compressor.svg --probabilities
+      statespace draw tree.xml -o tree.svg --at 1yr
     """
     from statespace import drawing, solvers
 
     system = options.open_model(model, set_, clocks, down, sheet, output, phase=phase)
     if structure and states:
         raise ModelError("give --structure or --states, not both")
-    if structure or (getattr(system, "fault_tree", None) is not None and not (states or probabilities)):
-        drawing.draw_structure(system, output)
-    else:
-        # Given the model, it can show the nearest states of a graph that is too large to generate.
-        whole = probabilities or max_states or not counting
-        with deadline(options.seconds(time_limit)):
-            drawn = options.graph_of(system, counting, max_states) if whole else system
-            drawing.draw(drawn, output, result=solvers.solve(drawn) if probabilities else None, max_drawn=max_drawn)
+    times, tree = options.times(None if at is None else [at], system), getattr(system, "fault_tree", None)
+    if times and len(times) > 1:
+        raise ModelError("a drawing takes one time (--at T)")
+    time, solves = times[0] if times else None, probabilities or at is not None
+    has_gate_probabilities = tree is not None and tree.is_static and not system.phases
+    with deadline(options.seconds(time_limit)):
+        if has_gate_probabilities and not states:
+            found = solvers.gate_probabilities(system, at=time) if solves or _is_constant(system) else None
+            drawing.draw_structure(system, output, probabilities=found)
+        elif structure and at is not None:
+            raise ModelError("--at is for the states, or for the gates of a static fault tree. Leave out --structure")
+        elif structure or (tree is not None and not (states or solves)):
+            drawing.draw_structure(system, output)
+        else:
+            # Given the model, it can show the nearest states of a graph that is too large to generate.
+            drawn = options.graph_of(system, counting, max_states) if solves or max_states or not counting else system
+            drawing.draw(drawn, output, result=solvers.solve(drawn) if solves else None, at=time, max_drawn=max_drawn)
+
+
+def _is_constant(system: Any) -> bool:
+    """Whether every event of a fault tree has a probability, so that its gates need no mission time."""
+    return not system.fault_tree.unquantified and all(each.law.is_immediate for each in system.event_form().events)
 
 
 def export(

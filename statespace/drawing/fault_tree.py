@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Any
 
 import graphviz
 
+from statespace.deadline import check_deadline, deadline, seconds_allotted, seconds_left
 from statespace.drawing.gate_symbols import EVENT_SYMBOLS, GATE_HEIGHT, GATE_SYMBOLS, Curve, Symbol, polyline
-from statespace.drawing.style import COMPONENT_BOX, FONT, INK, MUTED, markup, shortened, table, text_width
+from statespace.drawing.style import COMPONENT_BOX, FONT, INK, MUTED, REPAIR, markup, shortened, table, text_width
+from statespace.errors import NotApplicableError, ToleranceError, TooLargeError
 from statespace.expressions import Expression
 from statespace.expressions.rewriting import number_for
 from statespace.laws import Law
@@ -19,6 +23,7 @@ from statespace.laws import Law
 __all__ = ["TreePicture"]
 
 _MOST_EVENTS, _MOST_ROWS, _MOST_INPUTS = 48, 8, 10
+_SOLVING_SECONDS = 5.0
 _GAP, _STEM, _LINE, _LETTERS = 8.0, 10.0, 12.0, 18
 _AS_GATE = {"series": "or", "parallel": "and", "k_of_n": "atleast", "standby": "spare"}
 
@@ -31,17 +36,18 @@ class _Event:
     row: int
     lines: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    probability: str = ""
     symbol: Symbol = EVENT_SYMBOLS["transfer"]
     inputs: list[_Event] = field(default_factory=list)
     x: float = 0.0
 
     @property
     def width(self) -> float:
-        return max([50.0, *(10 + text_width(line, 10) for line in (*self.lines, *self.remarks))])
+        return max([50.0, *(10 + text_width(line, 10) for line in (*self.lines, *self.remarks, self.probability))])
 
     @property
     def height(self) -> float:
-        return 8 + _LINE * (len(self.lines) + len(self.remarks))
+        return 8 + _LINE * (len(self.lines) + len(self.remarks) + bool(self.probability))
 
 
 class TreePicture:
@@ -49,7 +55,7 @@ class TreePicture:
 
     engine = "nop2"
 
-    def __init__(self, system: Any) -> None:
+    def __init__(self, system: Any, probabilities: Any = None) -> None:
         self._system, tree = system, system.fault_tree
         self._gates = {each.name: each for each in system.structure.gates}
         self._labels = tree.labels if tree else {}
@@ -75,7 +81,35 @@ class TreePicture:
         kinds = {getattr(self._gates.get(each.content, each.content), "kind", "") for each in events}
         self.notes += ["The first input of a dependency is its trigger."] * bool(kinds & {"fdep", "pdep"})
         self.notes += ["The first input of a spare gate is the primary."] * bool(kinds & {"spare", "standby"})
+        if probabilities is not None:
+            self._quantify(events, probabilities)
         self.dot = _as_dot(roots, events)
+
+    def _quantify(self, events: list[_Event], probabilities: Any) -> None:
+        """Give the boxes their probabilities, from the bottom up, where they cost least, until the time is used up."""
+        found: dict[Any, float | None] = {}
+        wanted = [each for each in events if self._needs_probability(each)]
+        with deadline(_SOLVING_SECONDS if math.isinf(seconds_left()) else seconds_allotted()):
+            for event in reversed(wanted):
+                if event.content not in found:
+                    found[event.content] = None
+                    with suppress(NotApplicableError, ToleranceError, TooLargeError):
+                        check_deadline("the probabilities of the gates")
+                        found[event.content] = probabilities[event.content]
+                if (probability := found[event.content]) is not None:
+                    event.probability = f"p = {probability:.3g}"
+        self.notes.append(f"p is the probability that the event holds {probabilities.when}.")
+        if missing := sum(each is None for each in found.values()):
+            self.omissions.append(
+                f"No probability is shown for {missing} of the events, since no exact method gave it in the time "
+                "allowed (--time-limit)."
+            )
+
+    def _needs_probability(self, event: _Event) -> bool:
+        name = event.content
+        is_given = isinstance(self._failures.get(name), Expression)
+        is_house = event.symbol.curves is EVENT_SYMBOLS["house"].curves
+        return name is not None and not (is_given or is_house or name in self._counts)
 
     def _value(self, expression: Expression) -> float:
         return number_for(self._system.unit_scope.converted(expression), self._system.parameter_values)
@@ -175,6 +209,7 @@ def _as_dot(roots: list[_Event], events: list[_Event]) -> graphviz.Graph:
         x, top, height = event.x, tops[event.row], heights[event.row]
         below, rows = top + height + _STEM / 2, [markup(line, size=10) for line in event.lines]
         rows += [markup(line, size=9, colour=MUTED) for line in event.remarks]
+        rows += [markup(event.probability, size=10, colour=REPAIR)] * bool(event.probability)
         if rows:
             size = {"width": f"{event.width / 72:.4f}", "height": f"{height / 72:.4f}"}
             dot.node(f"b{number}", f"<{table(rows)}>", pos=f"{x:.2f},{-top - height / 2:.2f}", **size, **COMPONENT_BOX)

@@ -50,7 +50,9 @@ class Structured(Protocol):
         """Every parameter's value."""
 
 
-def draw_structure(system: Any, path: str | os.PathLike[str] | None = None, *, title: str | None = None) -> Diagram:
+def draw_structure(
+    system: Any, path: str | os.PathLike[str] | None = None, *, title: str | None = None, probabilities: Any = None
+) -> Diagram:
     """Draw the reliability block diagram, the system's network, or its fault tree.
 
     Parameters
@@ -60,6 +62,8 @@ def draw_structure(system: Any, path: str | os.PathLike[str] | None = None, *, t
         A file to write: ``.svg``, ``.png``, ``.pdf`` or ``.dot``.
     title : str, optional
         By default the system's name.
+    probabilities : optional
+        What `gate_probabilities` gave for this fault tree. They are written in the gates' boxes.
 
     Returns
     -------
@@ -69,8 +73,10 @@ def draw_structure(system: Any, path: str | os.PathLike[str] | None = None, *, t
         diagram_format(path)
     if not isinstance(system, Structured) or not system.components:
         raise ModelError("a block diagram needs a system of components; for states and transitions, use draw")
+    if probabilities is not None and getattr(probabilities, "system", None) != system:
+        raise ModelError("probabilities takes what gate_probabilities gave for the same system")
     if _holds_gates(system.structure):
-        tree = TreePicture(system)
+        tree = TreePicture(system, probabilities)
         dot, engine, key, omissions = tree.dot, tree.engine, tree.notes, tree.omissions
     elif getattr(system.structure, "topology", None) is None:
         blocks = _Blocks(system)

@@ -10,9 +10,10 @@ from typing import Any
 from statespace.arguments import read_time
 from statespace.cli.report.answer import AnswerSection, Headline
 from statespace.cli.report.units import HOURS_A_YEAR, amount, hours_in
-from statespace.errors import ModelError, StateSpaceError
+from statespace.drawing.structure import draw_structure
+from statespace.errors import ModelError, NotApplicableError, StateSpaceError
 from statespace.generators import System
-from statespace.solvers import CutSets, Result, cuts, importance
+from statespace.solvers import CutSets, Result, cuts, gate_probabilities, importance
 from statespace.solvers.core.measures import read_times
 from statespace.table import Figure, Table
 
@@ -74,6 +75,13 @@ class TreeSections:
                 shown = f"{count:,}" if count < 10**9 else f"10^{math.floor(math.log10(count))} or more"
                 headlines.append(Headline("Minimal cut sets", shown, remark=f"the smallest of order {least}"))
         return AnswerSection(headlines, self._remark, [f"The top event is {self._system.fault_tree.top}."], [])
+
+    def picture(self) -> str:
+        """The tree as SVG, with its gates' probabilities if it is static."""
+        probabilities = None
+        with suppress(NotApplicableError):
+            probabilities = gate_probabilities(self._system, at=self._time)
+        return draw_structure(self._system, title="", probabilities=probabilities).svg
 
     @cached_property
     def _cuts(self) -> CutSets:

@@ -181,13 +181,14 @@ def _parts(
         graph = None if result is None else part("states", lambda: result.graph).content
         by_kind = isinstance(subject, System) and has_blocks and not fits_on_a_page(graph)
         curves = None if result is None else CurvePlots(subject, result, settings)
+        blocks = tree.picture if tree else lambda: draw_structure(subject, title="").svg
         parts |= {
             "year": None if is_mission else solved("a year", partial(range_of_a_year, subject, seed=seed)),
             "actors": solved("bad actors", partial(bad_actors, subject, seed=seed))
             if has_blocks and not is_mission
             else None,
             "downtime": None if by_kind or is_mission else solved("downtime", by_state),
-            "blocks": part("blocks", lambda: draw_structure(subject, title="").svg) if has_blocks else None,
+            "blocks": part("blocks", blocks) if has_blocks else None,
             "kinds": part("components", partial(component_kinds, subject)) if by_kind else None,
             "states": None if by_kind else part("states", partial(state_picture, subject, result)),
             "curves": {

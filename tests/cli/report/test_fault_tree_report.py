@@ -16,6 +16,7 @@ def test_a_tree_without_repair_is_reported_at_its_mission_time(tmp_path):
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert f"<strong>{0.01 + 0.99 * math.expm1(-0.12) ** 2:.4g}</strong>" in page
     assert all(words in page for words in ("at t = 120 h", "<td>A, B</td>", "Fussell-Vesely", "<h2>Fault tree</h2>"))
+    assert f">p = {math.expm1(-0.12) ** 2:.3g}<" in page
     assert "The range of a year" not in page
 
 
