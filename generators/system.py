@@ -216,7 +216,7 @@ class System(SystemDeclaration):
         structure = self._listed_structure
         entry, *others = structure.find(block)
         if others:
-            raise ModelError(f"{block!r} has several copies. Name one, as in {f'{block}1'!r}")
+            raise ModelError(f"{block!r} has several copies. Name one, as in {entry.name!r}")
         return structure.works(entry) if isinstance(entry, Block) else entry.working > 0
 
     @cached_property

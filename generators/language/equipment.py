@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from statespace.errors import ModelError, located, warn
+from statespace.errors import ModelError, listing, located, warn
 from statespace.expressions.printing import name_text
 from statespace.generators.language.blocks import Block, series
 from statespace.generators.language.component import Component
@@ -63,6 +63,8 @@ class EquipmentList:
         The names that its cells use.
     descriptions : mapping
         What the list calls each component in words, where it does.
+    spares : tuple of Policy
+        One for each stock of parts.
     """
 
     def __init__(
@@ -76,10 +78,11 @@ class EquipmentList:
         notes: tuple[str, ...],
         parameters: frozenset[str],
         descriptions: Mapping[str, str] = Frozen(),
+        spares: tuple[Policy, ...] = (),
     ) -> None:
         self.components, self.groups, self.blocks, self.redundant = components, groups, blocks, redundant
         self.title, self.time_unit, self.notes, self.parameters = title, time_unit, notes, parameters
-        self.descriptions = descriptions
+        self.descriptions, self.spares = descriptions, spares
 
     def __repr__(self) -> str:
         return f"<EquipmentList of {len(self.components):,} components>"
@@ -103,15 +106,36 @@ class EquipmentList:
             else:
                 structure = names.in_block(model.structure, place)
                 notes += ("The model's own structure is used, not the list's 'required'.",) * bool(self.redundant)
+        from_list = set(map(id, self.spares))
+        policies = [names.in_policy(each) for each in model.policies if id(each) not in from_list]
+        spares = self._spares_beside(policies)
+        if len(spares) < len(self.spares):
+            notes += ("For its members, the model's own 'spares' policy is used, not the list's stock and lead time.",)
         return {
             "components": (*self.components, *(each for each in model.components if each.name not in listed)),
             "structure": structure,
-            "policies": tuple(map(names.in_policy, model.policies)),
+            "policies": (*policies, *spares),
             "phases": tuple(map(names.in_phase, model.phases)),
             "name": model.name or self.title,
             "time_unit": model.time_unit or self.time_unit,
             "notes": model.notes if is_copy else notes,
         }
+
+    def _spares_beside(self, policies: list[Any]) -> list[Policy]:
+        """The list's stocks, but for those whose members have a stock among these policies."""
+        own = [each.members for each in policies if each.keyword == "spares"]
+        if None in own:
+            return []
+        covered = {name for members in own for name in members}
+        stocks: Sequence[Any] = self.spares
+        for each in stocks:
+            if 0 < len(covered.intersection(each.members)) < len(each.members):
+                with located(each.origin):
+                    raise ModelError(
+                        f"{listing(each.members)} share a stock, and the model's 'spares' policy covers only some of "
+                        "them. Make them all its members, or give them different spare parts in the list"
+                    )
+        return [each for each in stocks if covered.isdisjoint(each.members)]
 
 
 class _GroupNames:

@@ -120,6 +120,9 @@ class _Blocks:
         self.counts = {
             each.name: None if each.count is None else round(self.value(each.count)) for each in system.components
         }
+        self._copies = {
+            each.name: each.copy_names(count) for each in system.components if (count := self.counts[each.name])
+        }
         self.components = {name: each for each in system.components for name in (each.name, *self.copies(each.name))}
         self.uses = Counter(self.leaves(system.structure)) if system.structure is not None else Counter()
         self.repeated: set[str] = set()
@@ -159,8 +162,7 @@ class _Blocks:
             yield from self.copies(member) if isinstance(member, str) else self.leaves(member)
 
     def copies(self, name: str) -> list[str]:
-        count = self.counts.get(name)
-        return [name] if count is None else [f"{name}{copy}" for copy in range(1, count + 1)]
+        return self._copies.get(name, [name])
 
     def whole(self) -> Piece:
         structure = self.system.structure

@@ -35,7 +35,8 @@ class _Writer:
     def __init__(self, system: System) -> None:
         self.system, self.form = system, system.event_form(counting=False)
         self.components = {each.name: each for each in self.form.readings if each.down is not None}
-        self.counts = {each.name: round(self.value(each.count)) for each in system.components if each.count is not None}
+        counted = (each for each in system.components if each.count is not None)
+        self._copies = {each.name: each.copy_names(round(self.value(each.count))) for each in counted}
         self._initial = {each.name: each.initial for each in self.form.variables}
         self.rules: dict[str | None, list[TimedEvent]] = defaultdict(list)
         self.tests: dict[str, list[Any]] = defaultdict(list)
@@ -47,7 +48,7 @@ class _Writer:
         return number_for(self.system.unit_scope.converted(expression), self.system.parameter_values)
 
     def copies(self, name: str) -> list[str]:
-        return [f"{name}{n + 1}" for n in range(self.counts[name])] if name in self.counts else [name]
+        return self._copies.get(name, [name])
 
     def _require_independence(self) -> None:
         system = self.system

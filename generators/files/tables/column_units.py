@@ -160,7 +160,8 @@ class ColumnUnits:
         return [f"Numbers without a unit under {names} are read with {unit} as the unit of time."]
 
     def _doubt_neighbours(self) -> None:
-        other = next((word for word, unit in self._met.items() if not _is_hourly(unit)), None)
+        # A lead time in weeks says nothing about the unit of the other times.
+        other = next((word for word, unit in self._met.items() if not _is_hourly(unit) and word != "lead_time"), None)
         for word, largest in self._plain.items() if other else ():
             unit = self._met[str(other)]
             # A table wholly in one unit is sound, unless its times are of the size that repairs have in hours.

@@ -181,8 +181,10 @@ TRANSITIONS = TableKind(
     ("from", "to"),
     (TIMINGS,),
 )
+_BLOCKS = ("quantity", "group", "required", "redundancy")
+_SPARES = ("stock", "lead_time", "spare_part")
 EQUIPMENT = TableKind(
-    ("tag", *FAILURES, *REPAIRS, "shape", "mttr_sd", "quantity", "group", "required", "capacity", "time_unit"),
+    ("tag", *FAILURES, *REPAIRS, "shape", "mttr_sd", *_BLOCKS, *_SPARES, "capacity", "time_unit"),
     ("tag",),
     (FAILURES, REPAIRS),
 )

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 from statespace.errors import ModelError, listing
 from statespace.expressions import ZERO, Constant, Expression
@@ -16,13 +19,48 @@ from statespace.generators.language.component import Component
 from statespace.generators.language.rules import Rule
 from statespace.laws import Deterministic, Exponential, Law, Lognormal, Weibull
 
-__all__ = ["EquipmentRows"]
+__all__ = ["MOST_COPIES", "EquipmentRows", "ListedItem", "lettered_sets"]
 
+MOST_COPIES = 10_000
 _FAILING, _REPAIRING = Arrow.between("O", "F"), Arrow.between("F", "O")
 _NOT_GIVEN = ("n/a", "na", "n.a.", "none")
 _WITH_SYMBOL = re.compile(r"([-+.,]?[0-9][0-9.,' ]*+(?:[eE][-+]?[0-9]+)?+) ?([^\W\d_x]\S{0,11})")
 # Below this a beta is more likely the share of common causes than a Weibull shape.
 _LEAST_BETA = 0.5
+_LETTERED = re.compile(r"(.*[0-9])[-_/. ]?[A-Za-z]|(.*\w)[-_/. ][A-Z]")
+
+
+@dataclass(eq=False)
+class ListedItem:
+    """A row, and the `component` that each of its copies is."""
+
+    row: Row
+    component: Component
+    quantity: int
+    group: str
+
+    @property
+    def tag(self) -> str:
+        return self.component.name
+
+    @property
+    def stem(self) -> str:
+        """``P-101`` for the tag ``P-101A``; empty for a tag without such a letter."""
+        return (found[1] or found[2]) if (found := _LETTERED.fullmatch(self.tag)) else ""
+
+    @property
+    def laws(self) -> str:
+        """Its laws of failure and repair, as text."""
+        rules = (*self.component.wear.values(), *self.component.repair.values())
+        return " ".join(str(rule.after) for causes in rules for rule in causes)
+
+
+def lettered_sets(items: Iterable[ListedItem]) -> dict[str, list[ListedItem]]:
+    """By their stem, the rows whose tags differ only in a last letter."""
+    found = defaultdict(list)
+    for item in items:
+        found[item.stem].append(item)
+    return {stem: each for stem, each in found.items() if stem and len(each) > 1}
 
 
 class EquipmentRows:
@@ -39,11 +77,11 @@ class EquipmentRows:
         cell = self.records.cell(row, word)
         return "" if cell.casefold() in _NOT_GIVEN else cell
 
-    def component(self, row: Row, tag: str, quantity: int) -> Component:
-        """The component of a row."""
+    def component(self, row: Row, tag: str) -> Component:
+        """One copy of a row."""
         origin = self.records.sheet.origin(row.line)
         capacity = self._capacity(row)
-        keys = {"count": quantity if quantity > 1 else None, "capacity": None if capacity is None else {"O": capacity}}
+        keys = {"capacity": None if capacity is None else {"O": capacity}}
         failure, repair = self._timing(row, FAILURES), self._timing(row, REPAIRS)
         if _is_zero(failure) and (_is_zero(repair) or (failure and failure[0] == "failure_rate")):
             self.never_failing.append(tag)

@@ -67,6 +67,21 @@ _SPELLINGS = {
     "group": """group, groups, redundancy group, redundant group, voting group, parallel group, group name, group id,
         group no | grp, red group, equipment group, rbd group""",
     "required": "required, req, reqd, needed | need, k, k of n, k out of n, koon, moon, voting",
+    "redundancy": """redundancy, redundancy configuration, redundancy config, redundancy arrangement, redundancy scheme,
+        redundancy voting, voting redundancy, redundancy moon, redundancy koon | voting logic, voting arrangement,
+        voting architecture, voting configuration, voting scheme | configuration, config | arrangement | architecture |
+        sparing, sparing philosophy, sparing arrangement | redundancy level | redundancy type | redundant""",
+    "stock": """stock, spares in stock, spare in stock, spare parts in stock, spares stock, spare stock, spare parts
+        stock, stock of spares, in stock, stock level, stock qty, stock quantity, qty in stock, quantity in stock, no in
+        stock, number in stock, spares held, spares stocked, warehouse spares, base stock | on hand, spares on hand, qty
+        on hand, quantity on hand, stock on hand | spares, spare parts, no of spares, number of spares, spares qty,
+        spare qty, spares quantity, spare quantity, qty spares""",
+    "lead_time": """lead time, lead times, spares lead time, spare lead time, spare part lead time, spare parts lead
+        time, part lead time, parts lead time, lead time for spares | procurement lead time, delivery lead time,
+        reorder lead time, supplier lead time, resupply time, replenishment time, restock time, procurement time
+        | delivery time""",
+    "spare_part": """spare part, spare part no, spare part number, spare part id, spares pool, spare pool | stock code,
+        stock no, stock number | material no, material number | part no, part number""",
     "capacity": """capacity, capacity each, unit capacity, capacity per unit, rated capacity, design capacity,
         nominal capacity | throughput""",
     "time": """time, times, age, life, lifetime, time to failure, times to failure, ttf, failure time, failure times,
@@ -95,9 +110,8 @@ _SPELLINGS = {
     "count": """count, counts, quantity, qty, number of units, no of units, num units, unit count, number in state,
         number of items, frequency, freq | n, units, pcs""",
 }
-POWERS = dict.fromkeys(("mean", "law", "mttf", "mtbf", "mttr", "mttr_sd", "time", "entry"), 1) | dict.fromkeys(
-    ("rate", "failure_rate", "repair_rate"), -1
-)
+_TIMES = ("mean", "law", "mttf", "mtbf", "mttr", "mttr_sd", "lead_time", "time", "entry")
+POWERS = dict.fromkeys(_TIMES, 1) | dict.fromkeys(("rate", "failure_rate", "repair_rate"), -1)
 """The words whose columns hold times (1) or rates (-1)."""
 
 Vocabulary = tuple[str, ...]
@@ -127,6 +141,7 @@ _OPTIONAL = (
     "from_is_down",
     "quantity",
     "required",
+    "redundancy",
     "capacity",
     "group",
     "shape",

@@ -26,7 +26,7 @@ __all__ = ["Records"]
 
 _NUMERIC = (*POWERS, "probability", "shape", "capacity", "count")
 # One cell across several rows could hold each one's amount, or their sum.
-_AMOUNTS = ("quantity", "capacity", "count")
+_AMOUNTS = ("quantity", "capacity", "count", "stock")
 _TIMING_LIKE = re.compile(r"[0-9][-+0-9.,/eE]*|immediate|\w+\(.*[0-9].*", re.IGNORECASE)
 _CUT_NUMBER = re.compile(r"[0-9]+,[0-9]+(?:[eE][-+]?[0-9]+)?(?: ?[^\W\d].*| ?/.*)?")
 _TOTAL = re.compile(r"(?:(?:grand|sub|system|plant|overall)[- ]?)?totals?:?|sum:?|average:?", re.IGNORECASE)

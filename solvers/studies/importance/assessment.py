@@ -48,13 +48,13 @@ class _Actors:
         self.form = loss.in_form(model.event_form(counting=counting))
         self.components = components_of(self.form)
         self.causes = causes_of(self.form, self.components, loss.in_states(self.form))
-        counted = {each.name: each.copies for each in units_of(model.event_form())}
-        self.rows = {f"{name}{n + 1}": name for name, copies in counted.items() if copies > 1 for n in range(copies)}
+        units = units_of(model.event_form())
+        self.rows = {copy: u.name for u in units if u.copies > 1 for copy in u.reading.copy_names(u.copies)}
         first: dict[str, PerfectComponent] = {}
         for component in self.components:
             first.setdefault(self.rows.get(component.name, component.name), component)
         self.actors: Sequence[Actor] = [*first.values(), *self.causes]
-        self._copies = counted
+        self._copies = {each.name: each.copies for each in units}
         if stripped:
             self.form, self.actors = reduce(lambda form, cause: cause.removed(form), self.causes, self.form), []
 

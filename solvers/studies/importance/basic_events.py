@@ -64,7 +64,8 @@ class EventWeights:
 
     def _by_unit(self, by_event: dict[str, Any], default: Any) -> dict[str, Any]:
         """The values of the components. Those of counted copies are alike."""
-        names = {unit.name: unit.name + "1" * (unit.copies > 1) for unit in units_of(self._model.event_form())}
+        units = units_of(self._model.event_form())
+        names = {unit.name: unit.reading.copy_names(1)[0] if unit.copies > 1 else unit.name for unit in units}
         return {name: by_event.get(first, default) for name, first in names.items()}
 
     @property

@@ -155,7 +155,7 @@ def test_a_vague_header_is_judged_by_its_cells(read):
 
 def test_copies_keep_clear_of_other_tags(read):
     system = read("plant.csv", lines("tag,mttf,mttr,qty,required // P-1,900,100,2,1 // P-11,400,100,,"))
-    assert [each.name for each in system.components] == ["P-1#1", "P-1#2", "P-11"]
+    assert list(system.generate(counting=False).graph["initial"].parts) == ["P-1#1", "P-1#2", "P-11"]
     assert solve(system).availability == close(0.99 * 0.8)
 
 
@@ -193,7 +193,7 @@ def test_tags_stay_text(read):
         ("Tag,MTBF,MTTR,Qty // P,900,8,1.5", r"2: cell D2: 'quantity' must be a whole number"),
         ("Tag,MTBF,MTTR,Qty // P,900,8,1e9", r"2: cell D2: .*from 1 to 10,000"),
         ("Tag,MTBF,MTTR,Qty,Required // P,900,8,2,3", r"2: cell E2: 'required' must be .* from 1 to 2"),
-        ("Tag,MTBF,MTTR,Voting // P,900,8,1oo2", r"2: cell D2: it says 1oo2, but .* has 1"),
+        ("Tag,MTBF,MTTR,Voting,Qty // P,900,8,1oo2,1", r"2: cell D2: it says 1oo2, but .* has 1"),
         ("Tag,MTBF,MTTR,Group,k // P,900,8,g,1 // Q,900,8,g,2", r"3: cell E3: .*requires 2 here, but 1 in row 2"),
         ("Tag,MTBF,MTTR,Group,k,n // P,900,8,g,1,2 // Q,900,8,g,1,2", r"2: cell F2: 'n' could be"),
         ("Tag,MTBF,MTTR,Group // P,900,8,Feed // Q,900,8,feed.", r"3: cell D3: .*differ only in their spelling"),
@@ -244,8 +244,8 @@ def test_a_configuration_must_agree_with_the_quantity(cell, size):
 
 @pytest.mark.parametrize(("cell", "size"), [("2x100%", 2), ("2oo3", 1), ("N+1", 2)])
 def test_redundancy_in_a_column_that_is_not_read_is_warned_of(cell, size):
-    with pytest.warns(StateSpaceWarning, match="no redundancy.*under 'Configuration'.*Head that column 'required'"):
-        load(listed_units(qty=size, Configuration=cell))
+    with pytest.warns(StateSpaceWarning, match="no redundancy.*under 'Remarks'.*Head it 'redundancy'"):
+        load(listed_units(qty=size, Remarks=cell))
 
 
 @pytest.mark.filterwarnings("error::statespace.StateSpaceWarning")
