@@ -167,7 +167,7 @@ def _law_slips(diagram: ComponentDiagram, rule: WrittenRule) -> Iterator[Slip]:
         slow = diagram.restores(rule) and mu >= 4 and (log_hours > math.log(2000) or mu > math.log(life / 2))
         if slow or log_hours > math.log(1e8) or mu > 30 or sigma > 4:
             text = (
-                f"mu and sigma belong to the time's logarithm, so this law has the mean {law.expectation:.3g}. If they "
+                f"mu and sigma belong to the time's logarithm, so the mean is {law.expectation:.3g}. If they "
                 f"are times, write lognormal(mean={mu:g}, sd={sigma:g})"
             )
             yield diagram.slip("lognormal-logarithm", rule, text)
@@ -237,7 +237,7 @@ def _implausible_times(diagram: ComponentDiagram) -> Iterator[Slip]:
         suspect = rule if mean < 1 or rule.law.name != "exponential" or longest < 1e4 else repair
         advice = _advice(suspect) + " Or are" if mean < 1 else "Are"
         text = (
-            f"it works for about {lives[0]:.3g} and is then down for about {lives[1]:.3g}. {advice} the laws of "
+            f"it works for about {lives[0]:.3g} and is then down for about {lives[1]:.3g}. {advice} the times of "
             "failure and repair swapped, or in different units, or is a rate given as a mean?"
         )
         yield diagram.slip("implausible-time", suspect, text)

@@ -182,4 +182,4 @@ def _assumptions(builder: Builder) -> tuple[str, ...]:
     if any(component.condition_based for component in system.all_components):
         sentences.append("An inspection restarts the wear clock of its stage.")
     ages = any(draft.law.ages for draft in builder.events)
-    return (*sentences, _CLOCKS[system.clocks] if ages else "Every law is exponential, so clocks have no age.")
+    return (*sentences, _CLOCKS[system.clocks] if ages else "Every distribution is exponential, so clocks have no age.")

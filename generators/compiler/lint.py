@@ -45,7 +45,7 @@ def _unused_parameters(builder: Builder, form: EventForm) -> Iterator[Slip]:
         held += [event.speed, *event.law.all_expressions, *event.rewards.values()]
     names = {*form.structural, *(node.name for node in walk(*held) if isinstance(node, Parameter))}
     for name in unread_parameters(system, system.parameters, names):
-        text = f"nothing reads the parameter {name!r}, so its value changes no result. Use it in a law, or remove it"
+        text = f"nothing reads the parameter {name!r}, so its value changes no result. Use it in a rule, or remove it"
         yield Slip("unused-parameter", text, name, at(system.origin, "parameters", name))
 
 

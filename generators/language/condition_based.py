@@ -27,7 +27,7 @@ class Action(Declaration):
 
     probability: Any = key(NUMBER, "The chance that an inspection leads to this repair.")
     to: Any = key(NUMBER, "The stage that the repair leaves the component in.")
-    duration: Any = key(LAW, "The law of the repair's length.")
+    duration: Any = key(LAW, "The distribution of the repair's length.")
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,10 @@ class Stage(Declaration):
         What an inspection may lead to. The remaining probability is no action.
     """
 
-    wear: Any = key(LAW, "The law of the move to the next stage; from the last one, to F.", None)
-    random_failure: Any = key(LAW, "The law of a move straight to F.", None)
+    wear: Any = key(LAW, "The distribution of the move to the next stage; from the last one, to F.", None)
+    random_failure: Any = key(LAW, "The distribution of a move straight to F.", None)
     interval: Any = key(NUMBER, "The time in this stage until an inspection.", None)
-    inspection: Any = key(LAW, "The law of the inspection's length.", None)
+    inspection: Any = key(LAW, "The distribution of the inspection's length.", None)
     actions: Any = key(list_of(nested(Action)), "The repairs that an inspection may lead to.", ())
 
     def check(self) -> None:
@@ -85,7 +85,7 @@ class ConditionBased(Declaration):
     """
 
     stages: Any = key(list_of(nested(Stage)), "The stages of degradation, from new to worn.")
-    failure_repair: Any = key(LAW, "The law that takes it from F back to stage 1.")
+    failure_repair: Any = key(LAW, "The distribution that takes it from F back to stage 1.")
     down_while_inspected: bool = key(FLAG, "Whether the component is down during an inspection.", False)
 
     def check(self) -> None:

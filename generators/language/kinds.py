@@ -47,7 +47,7 @@ def _number(value: Any, _: str | None) -> Expression:
 
 def _law(value: Any, _: str | None) -> Law:
     if value is None or isinstance(value, Mapping | list | tuple):
-        raise ModelError(f"expected a law, such as exponential(mean=100); got {shown(value)}")
+        raise ModelError(f"expected a distribution, such as exponential(mean=100); got {shown(value)}")
     return as_law(value).with_units
 
 

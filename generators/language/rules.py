@@ -40,7 +40,7 @@ class Rule(Declaration):
         ``q (v + x)`` in type 2.
     """
 
-    after: Any = key(LAW, "The law of the time until it fires.", positional=True)
+    after: Any = key(LAW, "The distribution of the time until it fires.", positional=True)
     when: Any = key(NUMBER, "While this is false the clock is paused.", None)
     set: Mapping[Any, Any] = key(_SET, _SET_MEANING, Frozen())
     rewards: Mapping[str, Any] = key(AMOUNTS, "Amounts earned each time it fires.", Frozen())
@@ -84,7 +84,7 @@ class Event(Declaration):
         Amounts earned at each firing.
     """
 
-    after: Any = key(LAW, "The law of the time until it fires.", positional=True)
+    after: Any = key(LAW, "The distribution of the time until it fires.", positional=True)
     when: Any = key(NUMBER, "Its clock starts when this turns true and is dropped when it turns false.", None)
     set: Mapping[Any, Any] = key(_SET, _SET_MEANING, Frozen())
     outcomes: Any = key(list_of(nested(Outcome)), "In place of set: what may happen, with probabilities.", ())

@@ -39,7 +39,7 @@ class Opportunistic(Policy):
     restore: Any = key(ARROWS, "The arrow applied to the other members.", "D -> O")
     trigger: str = key(choice("outage", "repair"), "Only if the system was down, or at every repair.", "outage")
     members: Any = members_key()
-    after: Any = key(LAW, "Replaces the law of a repair that has something to restore when it starts.", None)
+    after: Any = key(LAW, "Replaces the distribution of a repair that has something to restore when it starts.", None)
     keyword = "opportunistic"
 
     def rate_effect(self, builder: Builder) -> RateEffect:

@@ -34,8 +34,8 @@ class Preventive(Policy):
         Amounts earned each time that maintenance begins.
     """
 
-    after: Any = key(LAW, "The law of the working time until maintenance.")
-    duration: Any = key(LAW, "The law of the maintenance's length.")
+    after: Any = key(LAW, "The distribution of the working time until maintenance.")
+    duration: Any = key(LAW, "The distribution of the maintenance's length.")
     members: Any = members_key()
     down: bool = key(FLAG, "Whether PM is a down state.", True)
     rewards: Mapping[str, Any] = key(AMOUNTS, "Amounts earned each time that maintenance begins.", Frozen())

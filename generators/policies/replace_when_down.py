@@ -19,7 +19,7 @@ __all__ = ["ReplaceWhenDown"]
 class ReplaceWhenDown(Policy):
     """Once the system has been down for the time `after`, all `members` return to their initial states."""
 
-    after: Any = key(LAW, "The law of the time that the replacement takes.")
+    after: Any = key(LAW, "The distribution of the time that the replacement takes.")
     members: Any = members_key()
     rewards: Mapping[str, Any] = key(AMOUNTS, "Amounts earned at each replacement.", Frozen())
     keyword = "replace_when_down"

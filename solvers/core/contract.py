@@ -154,12 +154,12 @@ class Solution:
 
     def shares(self) -> Estimate:
         """The long-run share of time in each state."""
-        raise NotApplicableError("it gives no long-run values")
+        raise NotApplicableError("it gives no steady-state values")
 
     def flows(self) -> Estimate:
         """The long-run passages of each edge per unit of time."""
         if not self.arrays.is_exponential:
-            raise NotApplicableError("it gives no long-run frequencies")
+            raise NotApplicableError("it gives no steady-state frequencies")
         shares, sources = self.shares(), self.arrays.sources
         rates = self.arrays.move_rates[self.arrays.move_numbers]
         errors = np.broadcast_to(shares.error, self.arrays.size)

@@ -67,7 +67,7 @@ _AMBIGUOUS = {
     "ask for mean_up_time or mean_cycle_time",
     **dict.fromkeys(
         ("pfd", "pfdavg", "pfd_avg"),
-        "PFDavg is unavailability in the long run, and interval_unavailability_at over a mission time",
+        "PFDavg is unavailability in the steady state, and interval_unavailability_at over a mission time",
     ),
     **dict.fromkeys(("lolp", "lole"), "LOLP is shortfall_probability, and LOLE is that times the hours in a year"),
     "mttr": "MTTR may be one unit's repair time or the system's outage: for the latter ask for mean_down_time",
@@ -106,7 +106,7 @@ def read_times(times: Any) -> Vector:
     except (TypeError, ValueError):
         raise ModelError(f"times must be numbers; got {times!r}") from None
     for time in array[~(np.isfinite(array) & (array >= 0))][:1]:
-        hint = ". For the limit, ask for the long-run measure" if time == np.inf else ""
+        hint = ". For the limit, ask for the steady-state measure" if time == np.inf else ""
         raise ModelError(f"a time must be finite and not negative; got {time:g}{hint}")
     return array
 

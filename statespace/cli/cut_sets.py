@@ -16,7 +16,7 @@ def cuts(
     order: Annotated[int | None, Option("--order", metavar="K", help="Only the sets of up to K members.")] = None,
     top: Annotated[int, Option("--top", metavar="N", help="List the N most probable; 0 only counts.")] = 20,
     at: Annotated[
-        list[str] | None, Option("--at", metavar="T", help="Probabilities at this time, not in the long run.")
+        list[str] | None, Option("--at", metavar="T", help="Probabilities at this time, not in the steady state.")
     ] = None,
     tolerance: Tolerance = None,
     time_limit: TimeLimit = None,

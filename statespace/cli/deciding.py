@@ -18,7 +18,7 @@ _MODELS, _TABLES = (".yaml", ".yml"), (".csv", ".json")
 def decide(
     model: ModelFile,
     minimize: Annotated[
-        str | None, Option("--minimize", metavar="MEASURE", help="A long-run measure or a reward.")
+        str | None, Option("--minimize", metavar="MEASURE", help="A steady-state measure or a reward.")
     ] = None,
     maximize: Annotated[str | None, Option("--maximize", metavar="MEASURE", help="The same, to be greatest.")] = None,
     top: Annotated[int, Option("--top", metavar="N", min=0, help="List the N commonest rules with their worth.")] = 10,

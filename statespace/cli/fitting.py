@@ -23,7 +23,9 @@ def fit(
     records: Annotated[Path, Argument(metavar="RECORDS", help="A table with the columns 'time' and 'event'.")],
     law: Annotated[
         list[str] | None,
-        Option("--law", metavar="NAME", help="exponential, weibull, lognormal or gamma; by default all."),
+        Option(
+            "--law", metavar="NAME", help="The distribution: exponential, weibull, lognormal or gamma; by default all."
+        ),
     ] = None,
     by: Annotated[str | None, Option("--by", "--group", metavar="COLUMN", help="Fit each of its values apart.")] = None,
     time: Annotated[str | None, _column("time", "the ages at failure or suspension")] = None,
@@ -44,7 +46,7 @@ def fit(
     sheet: Sheet = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit laws to failure records, and give the line for a model.
+    """Fit life distributions to failure records, and give the line for a model.
 
     \b
     Examples:

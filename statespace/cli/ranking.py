@@ -72,7 +72,7 @@ def importance(
     model: ModelFile,
     of: Annotated[str, Option("--of", metavar="MEASURE", help="A measure or a reward.")] = "unavailability",
     at: Annotated[
-        list[str] | None, Option("--at", metavar="T", help="Over a mission this long, not the long run.")
+        list[str] | None, Option("--at", metavar="T", help="Over a mission this long, not the steady state.")
     ] = None,
     solver: SolverName = None,
     tolerance: Tolerance = None,

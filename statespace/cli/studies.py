@@ -142,14 +142,18 @@ def optimize(
 
 def uncertainty(
     model: ModelFile,
-    vary: Annotated[list[str] | None, repeated("--vary", "NAME=LAW", "A parameter's distribution.")] = None,
+    vary: Annotated[list[str] | None, repeated("--vary", "NAME=DISTRIBUTION", "A parameter's distribution.")] = None,
     error_factor: Annotated[
         list[str] | None,
         repeated("--error-factor", "NAME=FACTOR", "Lognormal, with the 95th percentile FACTOR times the value."),
     ] = None,
     fit: Annotated[
         list[str] | None,
-        repeated("--fit", "NAME,NAME=FILE", "A law's parameters, from records or a saved fit; FILE#GROUP for a group."),
+        repeated(
+            "--fit",
+            "NAME,NAME=FILE",
+            "A distribution's parameters, from records or a saved fit; FILE#GROUP for a group.",
+        ),
     ] = None,
     samples: Annotated[int, Option("--samples", metavar="N", help="Rounded up to a power of 2.")] = 1024,
     percentiles: Annotated[str, Option("--percentiles", metavar="P,P,...", help="From 0 to 100.")] = "5,50,95",
@@ -179,7 +183,7 @@ def uncertainty(
 
     delivery = Delivery(as_json, output, plot)
     subject = options.open_model(model, set_, clocks, down, sheet, output, plot)
-    distributions = _vary(vary, "NAME=LAW", subject)
+    distributions = _vary(vary, "NAME=DISTRIBUTION", subject)
     for names, source in options.assignments(fit, "--fit", "NAME,NAME=FILE").items():
         from statespace.fitting.saved import load_fit
 

@@ -57,7 +57,7 @@ def plot_availability(
     flipped, look = _plot(result, curve, "availability", ax, label, complement)
     if (limit := long_run(result, "unavailability")) is not None:
         value, error = (limit if flipped else 1 - limit), result.error("unavailability")
-        name = "long-run mean" if result.test_intervals else "long run"
+        name = "steady-state mean" if result.test_intervals else "steady state"
         text = f"{name}: {probability_text(value, error, digits=4)}"
         ax.axhline(value, linestyle="--", linewidth=1, label=text, **look)
     return _with_legend(ax)
@@ -123,7 +123,9 @@ def plot_probabilities(
         ax.set_xscale("log")
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
-    when = "long-run probability" if at is None else f"probability at t = {at:g} {literal(result.time_unit)}".rstrip()
+    when = (
+        "steady-state probability" if at is None else f"probability at t = {at:g} {literal(result.time_unit)}".rstrip()
+    )
     ax.set_xlabel("\n".join(filter(None, (when, literal(reading, 200)))))
     return _with_legend(ax, columns=4)
 

@@ -197,7 +197,7 @@ def _add_arrow(dot: graphviz.Digraph, excerpt: Excerpt, arrow: DrawnArrow, lines
 
 
 def _state_note(scene: Scene, reading: str) -> str:
-    when = "long-run probability" if scene.at is None else f"probability at t = {scene.at:g}"
+    when = "steady-state probability" if scene.at is None else f"probability at t = {scene.at:g}"
     parts = [
         reading,
         f"Under a state's name is its {when}." if scene.probabilities else "",

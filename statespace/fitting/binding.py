@@ -27,15 +27,15 @@ def joint_quantile(
     name, keywords = _use(laws, model, names)
     if name not in laws:
         cause = f"was not fitted: {causes[name]}" if name in causes else f"is not among those fitted ({listing(laws)})"
-        raise ModelError(f"the model reads {listing(names)} in the law {name}, which {cause}")
+        raise ModelError(f"the model reads {listing(names)} in the distribution {name}, which {cause}")
     fitted = laws[name]
     if len(set(keywords)) != len(names) or len(names) != len(fitted.parameters):
         raise ModelError(
-            f"name one parameter of the model for each of the {name} law's, {' and '.join(fitted.parameters)}, "
+            f"name one parameter of the model for each of the {name} fit's, {' and '.join(fitted.parameters)}, "
             f"since they are drawn together; got {listing(names)}"
         )
     if open_ended := [key for key, ends in fitted.intervals.items() if np.isinf(ends).any() or 0 in ends]:
-        warn(f"the records leave the {name} law's {listing(open_ended)} unbounded, so trust only middle percentiles")
+        warn(f"the records leave the {name} fit's {listing(open_ended)} unbounded, so trust only middle percentiles")
     factor = _factor(fitted.time_unit, model.event_form().heading.time_unit)
 
     def quantile(chances: Vector) -> Vector:
@@ -64,7 +64,7 @@ def _use(laws: Mapping[str, FittedLaw], model: Model, names: Sequence[str]) -> t
         return found.pop(), tuple(keyword for each in uses.values() for _, keyword in each)
     first = next(iter(laws.values()))
     raise ModelError(
-        f"a fit goes to parameters that stand alone as the arguments of one law, and {listing(names)} "
+        f"a fit goes to parameters that stand alone as the arguments of one distribution, and {listing(names)} "
         f"{'does' if len(names) == 1 else 'do'} not. Write a rule such as "
         f"{first.name}({', '.join(f'{key}=NAME' for key in first.parameters)}), and name those"
     )

@@ -96,10 +96,10 @@ class ProfileLikelihood:
         if self.log_shape > self._limits[1] - 0.01:
             raise ModelError("the failures are at so nearly one time that the records show no spread")
         if self._best_scale(self._limits[0], _FINE)[1] > self.peak - 1e-6:
-            raise ModelError("the likelihood keeps rising as the law grows wider, so it has no maximum")
+            raise ModelError("the likelihood keeps rising as the distribution grows wider, so it has no maximum")
         self.log_scale = self._best_scale(self.log_shape, _FINE)[0]
         if abs(self.log_scale) > _LARGEST_LOG:
-            raise ModelError("the best law is so wide that its scale is beyond floating point")
+            raise ModelError("the best distribution is so wide that its scale is beyond floating point")
 
     def _at(self, log_shape: float, log_scale: float) -> float:
         return self.sample.log_likelihood(self.family, log_shape, log_scale)

@@ -63,7 +63,7 @@ class Fit(StudyTable):
     @property
     def _best(self) -> FittedLaw:
         if self.best is None:
-            raise ModelError(f"no law was fitted: {next(iter(self.not_fitted.values()))}")
+            raise ModelError(f"no distribution was fitted: {next(iter(self.not_fitted.values()))}")
         return self.laws[self.best]
 
     def to_dict(self) -> dict[str, Any]:
@@ -83,7 +83,7 @@ class Fit(StudyTable):
         from statespace.fitting.plots import plot_probability
 
         if law is not None and law not in self.laws:
-            raise unknown("fitted law", law, self.laws)
+            raise unknown("fitted distribution", law, self.laws)
         return plot_probability(self, ax, law or self._best.name, self.title)
 
     def joint_quantile(self, model: Model, names: Sequence[str]) -> Callable[[Vector], Vector]:

@@ -72,7 +72,7 @@ def _rebuilt(saved: Any) -> SavedFit:
     if not all((np.abs(logs) < 300).all() and ((weights > 0) & (weights < 1e30)).all() for logs, weights in columns):
         raise ModelError(_NO_FIT)
     if not saved["laws"]:
-        raise ModelError(f"no law was fitted: {[*dict(saved['not_fitted']).values()][0]}")  # noqa: RUF015
+        raise ModelError(f"no distribution was fitted: {[*dict(saved['not_fitted']).values()][0]}")  # noqa: RUF015
     sample, unit = LifeSample(*(Ages(*each) for each in columns)), str(saved["time_unit"])
     laws = {name: fitted_law(name, sample, 0.95, unit) for name in saved["laws"] if name in LAW_NAMES}
     if not laws:

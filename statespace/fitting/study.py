@@ -110,7 +110,7 @@ def _law_names(law: Any) -> list[str]:
     names = LAW_NAMES if law is None else [str(name).strip().casefold() for name in given]
     for name in names or [""]:
         if name not in LAW_NAMES:
-            raise unknown("law to fit", name, LAW_NAMES)
+            raise unknown("distribution to fit", name, LAW_NAMES)
     return [name for name in LAW_NAMES if name in names]
 
 
@@ -155,8 +155,8 @@ def _grouped(records: FailureRecords, names: Sequence[str], confidence: float) -
     if unfitted := [name for name, each in groups.items() if each.best is None]:
         if len(unfitted) == len(groups):
             cause = next(iter(groups[unfitted[0]].not_fitted.values()))
-            raise ModelError(f"no law was fitted to any group. In {unfitted[0]!r}: {cause}")
-        warn(f"no law was fitted to {listing(map(repr, unfitted))}; the notes say why")
+            raise ModelError(f"no distribution was fitted to any group. In {unfitted[0]!r}: {cause}")
+        warn(f"no distribution was fitted to {listing(map(repr, unfitted))}; the notes say why")
     notes = [f"{name}: {note}" for name, each in groups.items() for note in (f"{_counts(each.records)}.", *each.notes)]
     return GroupedFit(
         ("group", *_COLUMNS),
@@ -187,7 +187,7 @@ def _counts(records: FailureRecords) -> str:
 
 
 def _title(records: FailureRecords) -> str:
-    return f"Laws fitted to {_counts(records)}" + f", times in {records.time_unit}" * bool(records.time_unit)
+    return f"Distributions fitted to {_counts(records)}" + f", times in {records.time_unit}" * bool(records.time_unit)
 
 
 def _notes(fitted: Sequence[FittedLaw], causes: Mapping[str, str], records: FailureRecords) -> list[str]:
@@ -198,11 +198,11 @@ def _notes(fitted: Sequence[FittedLaw], causes: Mapping[str, str], records: Fail
         if close := [each.name for each in others if each.aicc - best.aicc < _AS_GOOD]:
             notes.append(f"The records do not tell it from {listing(close)}, within {_AS_GOOD:g} of its AICc.")
         if others and math.isinf(fitted[-1].aicc):
-            notes.append("A law with two parameters needs four records to have an AICc.")
+            notes.append("A distribution with two parameters needs four records to have an AICc.")
         if causes and not others and best.name == "exponential":
-            notes.append("No other law could be fitted, which does not show that the rate is constant.")
+            notes.append("No other distribution could be fitted, which does not show that the rate is constant.")
         if records.failures < _FEW_FAILURES:
-            notes.append("So few failures say little of the law: go by the intervals.")
+            notes.append("So few failures say little of the distribution: go by the intervals.")
     for cause in dict.fromkeys(causes.values()):
         notes.append(f"Not fitted, {listing(name for name in causes if causes[name] == cause)}: {cause}.")
     return notes

@@ -20,7 +20,7 @@ def as_law(value: object) -> Law:
         return value
     if isinstance(value, str):
         if value.strip().startswith("exp("):
-            raise ModelError("exp is the function; the law is exponential(rate=...) or exponential(mean=...)")
+            raise ModelError("exp is the function; the distribution is exponential(rate=...) or exponential(mean=...)")
         return _from_syntax(parse(value, calls=True))
     if isinstance(value, type) and issubclass(value, Law):
         return value()

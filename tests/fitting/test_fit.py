@@ -176,7 +176,7 @@ def test_a_suspension_that_entered_late_counts_from_its_entry():
 
 
 def test_a_group_without_failures_does_not_stop_the_others():
-    with pytest.warns(StateSpaceWarning, match="no law was fitted to 'b'"):
+    with pytest.warns(StateSpaceWarning, match="no distribution was fitted to 'b'"):
         found = fit([1, 9, 3, 4], [1, 0, 1, 1], by=["a", "b", "a", "a"])
     assert found.groups["a"].rows == fit([1, 3, 4]).rows
     assert found.to_dict()["groups"]["b"]["best"] is None

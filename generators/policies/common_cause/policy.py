@@ -47,7 +47,7 @@ class CommonCause(Policy):
     members: Any = members_key()
     rule: Any = key(ARROW, "The arrow that it applies.", "O -> F")
     beta: Any = key(NUMBER, "The share of the members' rate that strikes them together.", None)
-    after: Any = key(LAW, "In place of beta: the law of the time until it strikes.", None)
+    after: Any = key(LAW, "In place of beta: the distribution of the time until it strikes.", None)
     gamma: Any = key(NUMBER, "Of the failures that strike two or more, the share that strikes three or more.", None)
     delta: Any = key(NUMBER, "Of the failures that strike three or more, the share that strikes four or more.", None)
     alpha: Any = key(list_of(NUMBER), "In place of beta: the shares of events that strike 1, 2, ... members.", None)
@@ -152,7 +152,7 @@ class CommonCause(Policy):
             if rate is not rates[0] and not math.isclose(builder.number(rate), builder.number(rates[0]), rel_tol=1e-12):
                 raise ModelError(
                     f"with {self._factor} the members' rates of '{self.rule}' must be equal; got {rates[0].value:g} "
-                    f"and {rate.value:g}. Give the common cause its own law with 'after'"
+                    f"and {rate.value:g}. Give the common cause its own distribution with 'after'"
                 )
         return rates[0]
 
@@ -170,7 +170,7 @@ class CommonCause(Policy):
                 if rate is None or not rate.is_fixed or draft.when is not ONE:
                     raise ModelError(
                         f"with {self._factor} the rate of {member.name}'s '{arrow}' must be constant, without 'when'; "
-                        f"got {draft.law}. Give the common cause its own law with 'after'"
+                        f"got {draft.law}. Give the common cause its own distribution with 'after'"
                     )
                 draft.law = Exponential(rate=own * rate)
                 rates.append(rate)

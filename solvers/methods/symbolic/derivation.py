@@ -173,7 +173,7 @@ class Derivation:
             self._section("Mean time to failure", "mttf", "MTTF"),
             self._section("Laplace transform of A(t)", "availability_transform", "A(s)"),
             self._section("Laplace transform of R(t)", "reliability_transform", "R(s)"),
-            self._section("Long-run probabilities", "probabilities", self._unknowns),
+            self._section("Steady-state probabilities", "probabilities", self._unknowns),
             self._section("Laplace transforms of the probabilities", "transforms", self._functions_of(self.s)),
         ]
         states = list(zip(self._unknowns, map(str, self.states), self._chain.up, strict=True))

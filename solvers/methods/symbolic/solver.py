@@ -125,8 +125,8 @@ def derive(model_or_graph: Any, *, fixed: str | Iterable[str] = ()) -> Derivatio
     graph = prepared.graph
     if reasons := law_objections(graph.arrays):
         raise NotApplicableError(
-            f"closed forms need exponential laws, but {'; '.join(reasons)}. "
-            "Make those laws exponential, or use solve for numbers"
+            f"closed forms need exponential distributions, but {'; '.join(reasons)}. "
+            "Make those distributions exponential, or use solve for numbers"
         )
     if len(graph) > MOST_STATES:
         raise _too_many_states(f"{len(graph):,}")

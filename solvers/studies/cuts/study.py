@@ -162,7 +162,7 @@ def _remarks(model: Model, condition: StructureFunction, failures: Sequence[Basi
 
 
 def _meaning(model: Model, chances: Chances, listed: Sequence[Sequence[BasicEvent]], time: float | None) -> list[str]:
-    when = "in the long run" if time is None else f"at time {time:g}"
+    when = "in the steady state" if time is None else f"at time {time:g}"
     notes = [f"probability: the product of the members' own probabilities {when}. Solver: {listing(chances.solvers)}."]
     is_joined = any(len({chances.parts[failure] for failure in each}) < len(each) for each in listed)
     if is_joined or (time is None and shared_calendars(model.event_form())):
@@ -171,5 +171,5 @@ def _meaning(model: Model, chances: Chances, listed: Sequence[Sequence[BasicEven
             "product ranks the sets, but the chance that they are down together may be far greater or smaller."
         )
     if time is None and (lost := [str(each) for each, (value, _) in chances.values.items() if value > 1 - 1e-12]):
-        notes.append(f"In the long run these are down for good: {listing(lost, 4)}. Give a mission time (--at T).")
+        notes.append(f"In the steady state these are down for good: {listing(lost, 4)}. Give a mission time (--at T).")
     return notes

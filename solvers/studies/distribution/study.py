@@ -234,6 +234,6 @@ def _notes(law: ShareLaw, reached: float, seed: int) -> list[str]:
     return [
         "'10% below' is the value that the total stays at or below in 10% of such periods.",
         "Each period begins in the model's initial state, with every clock new.",
-        f"Solver: {method if law.runs else 'uniformisation, because every law is exponential. Errors are bounds'}.",
+        f"Solver: {method if law.runs else 'uniformisation, because every time is exponential. Errors are bounds'}.",
         f"Accuracy: {_reached(reached)}.",
     ]

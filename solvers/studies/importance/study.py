@@ -41,7 +41,7 @@ __all__ = ["Importance", "importance"]
 _LEADING = ("gain", "gain_error", "loss_share")
 _COLUMNS = ("component", "copies", *COLUMNS, *_LEADING)
 _NEGLIGIBLE = 1e-13
-_CERTAIN = "In the long run the top event is certain, so this ranks little. Give a mission time (--at T)."
+_CERTAIN = "In the steady state the top event is certain, so this ranks little. Give a mission time (--at T)."
 _DYNAMIC = "Birnbaum's measure and its relatives are empty, since they do not allow for the order of failures."
 _DEPENDENCE = (
     "The textbook measures leave the other components as they are, so a crew set free or wear that is halted does not "
@@ -191,7 +191,7 @@ def importance(
     ]
     rows = _rows(units, found, loss, older)
     gains, errors = ({row[0]: row[n] for row in rows if row[1] is not None} for n in (-3, -2))
-    when = "in the long run" if loss.time is None else f"over [0, {loss.time:g}]"
+    when = "in the steady state" if loss.time is None else f"over [0, {loss.time:g}]"
     when = "for the MTTF" if loss.output.name == "mttf" else when
     title = title_of(model, "importance " + (f"at {loss.time:g}" if loss.is_instant else when))
     columns = _COLUMNS
@@ -240,7 +240,9 @@ def _notes(found: Assessment, loss: Loss, units: Sequence[RankedComponent]) -> l
     notes = [f"gain: by how much {loss.label} would fall if the component never failed; a negative gain is a rise."]
     if not (found.loss.value or any((found.amounts or {}).values())):
         what = "The system is never down" if loss.quantity == DOWN else f"{lost} is 0"
-        notes.append(f"{what} {'in the long run' if loss.time is None else 'in that time'}: there is no loss to share.")
+        notes.append(
+            f"{what} {'in the steady state' if loss.time is None else 'in that time'}: there is no loss to share."
+        )
     elif found.amounts is None:
         notes.append(f"loss_share is empty, since {lost} could not be shared out among the states.")
     else:

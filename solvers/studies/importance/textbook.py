@@ -96,7 +96,7 @@ def textbook_notes(found: Cells, weights: Weights | None) -> list[str]:
         return ["The system was never down, so the textbook measures, which are about downtime, are empty."]
     if weights is not None and weights.outages is not None and "outage_share" in empty:
         empty.remove("outage_share")
-        notes.append("No outage begins in the long run. For a mission, give its length (--at T).")
+        notes.append("No outage begins in the steady state. For a mission, give its length (--at T).")
     if weights is not None and weights.is_instant:
         return notes
     if empty and (weights is None or any(len(kinds) < 5 for kinds in weights.units.values())):

@@ -71,7 +71,9 @@ class Differentiation:
             else:
                 found[name] = [self._exact(adjoint, name, sides[name], n) for n in range(len(self._outputs))]
         if any(slope and slope.value is not None for slopes in found.values() for slope in slopes):
-            self.notes.append("Long-run derivatives and those of the MTTF come from the adjoint of the Markov chain.")
+            self.notes.append(
+                "Steady-state derivatives and those of the MTTF come from the adjoint of the Markov chain."
+            )
         self._fill_in(found, [name for name, side in sides.items() if not side])
         left = {name: side for name, side in sides.items() if None in found[name]}
         wanted = [number for name in left for number, slope in enumerate(found[name]) if slope is None]

@@ -65,7 +65,7 @@ def answer(result: Result) -> AnswerSection:
 
 def _units(unit: str, hours: float | None) -> str:
     if hours is not None:
-        return f"Down time and outages are long-run means. A year is {HOURS_A_YEAR:,.0f} hours of operation."
+        return f"Down time and outages are steady-state means. A year is {HOURS_A_YEAR:,.0f} hours of operation."
     cause = f"The unit of time, “{unit}”, is not a known one" if unit else "The model names no unit of time"
     return f"{cause}, so no mean is given by the year. For that, set time_unit to s, min, h, d, week, month or year."
 

@@ -33,7 +33,7 @@ def bad_actors(model: Any, result: Result, *, seed: int | None) -> BadActors:
     """The loss of production or, with no demand, the downtime, shared out. Counted copies are taken together."""
     measure = "production_unavailability" if result.has_demand else "unavailability"
     if (whole := result.measure(measure)) == 0:
-        raise NotApplicableError("in the long run no production is lost." if result.has_demand else NEVER_DOWN)
+        raise NotApplicableError("in the steady state no production is lost." if result.has_demand else NEVER_DOWN)
     with_outages = not result.has_demand and is_small_enough_for_all(result.graph)
     found = importance(model, of=measure, tolerance=ROUGH_RANKING, seed=seed, textbook=with_outages)
     is_simulated = "simulation" in found.solvers

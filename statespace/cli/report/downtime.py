@@ -16,7 +16,7 @@ from statespace.solvers import Result
 __all__ = ["NEVER_DOWN", "Share", "Shares", "by_state", "percent"]
 
 _MOST_ROWS = 10
-NEVER_DOWN = "in the long run the system is never down."
+NEVER_DOWN = "in the steady state the system is never down."
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ class TreeSections:
     def when(self) -> str:
         """The time that the sections are for, in words."""
         if self._time is None:
-            return "at any time" if self.is_constant else "in the long run"
+            return "at any time" if self.is_constant else "in the steady state"
         return f"at t = {self._time:,.6g} {self._system.time_unit}".rstrip()
 
     def answer(self, result: Result) -> AnswerSection:

@@ -166,7 +166,7 @@ def _parts(
         leading = tree.answer if tree is not None and is_mission else answer
         parts: dict[str, Any] = {
             "answer": unsolved if result is None else part("the answer", partial(leading, result)),
-            "measures": None if is_mission else solved("long-run measures", measure_table),
+            "measures": None if is_mission else solved("steady-state measures", measure_table),
             "tree": tree
             and {
                 "when": tree.when,

@@ -77,7 +77,7 @@ function element(tag, ...children) {
 }
 
 function describe(state) {
-  const probability = state.probability === null ? "" : `, long-run probability ${state.probability}`;
+  const probability = state.probability === null ? "" : `, steady-state probability ${state.probability}`;
   const items = state.transitions.map((each) => element("li", `${each.event}: ${each.law}`, element("span", `to ${each.to}`)));
   if (state.more) items.push(element("li", `and ${state.more} more`));
   if (!items.length) items.push(element("li", "No transition leaves it."));

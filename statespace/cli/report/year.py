@@ -80,7 +80,7 @@ def _against_long_run(found: Distribution, result: Result) -> str:
     later, error = result.measure(measure), result.error(measure) + found.error["mean"] / whole
     if abs(first - later) <= 2 * error + _ALIKE * later:
         return ""
-    return f", and such a first year is on average {'better' if first < later else 'worse'} than the long run"
+    return f", and such a first year is on average {'better' if first < later else 'worse'} than the steady state"
 
 
 def _chance(value: float, error: float) -> str:

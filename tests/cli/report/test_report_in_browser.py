@@ -86,7 +86,7 @@ def test_pointing_at_a_state_shows_its_probability_and_transitions(visit, report
     assert page.locator("#details").is_hidden()
     page.hover("#state-2")
     text = page.inner_text("#details")
-    for words in ("unit1=minor", "degraded, long-run probability 0.0313", "exponential(rate=λ2)", "to #1"):
+    for words in ("unit1=minor", "degraded, steady-state probability 0.0313", "exponential(rate=λ2)", "to #1"):
         assert words in text
     assert {arrow.get_attribute("id") for arrow in page.locator(".leaving").all()} == {"arrow-2-1", "arrow-2-3"}
     page.hover("#state-diagram h2")
@@ -96,7 +96,7 @@ def test_pointing_at_a_state_shows_its_probability_and_transitions(visit, report
 def test_tapping_a_state_shows_it_on_a_phone(visit, report):
     page = visit(report, PHONE, has_touch=True, is_mobile=True)
     page.tap("#state-9")
-    assert "down, long-run probability 0.293" in page.inner_text("#details")
+    assert "down, steady-state probability 0.293" in page.inner_text("#details")
     assert page.locator("#details").bounding_box()["y"] < PHONE["height"]
     page.tap("#viewport", position={"x": 5, "y": 5})
     assert page.locator("#details").is_hidden()
@@ -106,7 +106,7 @@ def test_the_keyboard_reaches_the_states(visit, report):
     page = visit(report)
     page.focus("#zoom-reset")
     page.keyboard.press("Tab")
-    assert "up, long-run probability" in page.inner_text("#details")
+    assert "up, steady-state probability" in page.inner_text("#details")
     page.keyboard.press("Escape")
     assert page.locator("#details").is_hidden()
 
