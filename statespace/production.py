@@ -11,6 +11,7 @@ __all__ = [
     "CAPACITY_TABLE",
     "DELIVERED",
     "LOST",
+    "MEAN_LOAD",
     "PRODUCTION_CURVES",
     "PRODUCTION_LONG_RUN",
     "PRODUCTION_MEASURES",
@@ -29,8 +30,9 @@ DELIVERED = "demand: share delivered"
 SHORTFALL = "demand: chance of a shortfall"
 CAPACITY = "demand: capacity"
 PROFILE_ROWS = "demand: rows of the load profile"
-"""A constant, which only a load profile has."""
-RESERVED_REWARDS = (LOST, DELIVERED, SHORTFALL, CAPACITY, PROFILE_ROWS)
+MEAN_LOAD = "demand: mean of the load profile"
+"""Two constants, which only a load profile has."""
+RESERVED_REWARDS = (LOST, DELIVERED, SHORTFALL, CAPACITY, PROFILE_ROWS, MEAN_LOAD)
 
 CAPACITY_TABLE = "capacity_distribution"
 PRODUCTION_LONG_RUN = ("production_availability", "production_unavailability", "shortfall_probability")

@@ -21,6 +21,7 @@ from statespace.production import (
     CAPACITY,
     DELIVERED,
     LOST,
+    MEAN_LOAD,
     PRODUCTION_MEASURES,
     PROFILE_ROWS,
     RESERVED_REWARDS,
@@ -46,10 +47,10 @@ def demand_rewards(builder: Builder, taken: Collection[str]) -> dict[str, Expres
         capacity = builder.structure.capacity()
         offered = where(builder.planned_stop, ZERO, capacity)
         if isinstance(system.demand, LoadProfile):
-            rows = len(system.demand.loads)
+            rows, mean = len(system.demand.loads), float(system.demand.loads.mean())
             builder.assume(f"The demand is a profile of {rows:,} loads, equally likely and independent of the state.")
             tables = {name: operation(table, offered) for name, table in _tables(system.demand).items()}
-            return tables | {CAPACITY: capacity, PROFILE_ROWS: Constant(rows)}
+            return tables | {CAPACITY: capacity, PROFILE_ROWS: Constant(rows), MEAN_LOAD: Constant(mean)}
         demand = builder.meaning.fixed(system.demand)
         if not builder.premises.value(demand > 0):
             raise ModelError(f"it must be above 0; got {demand.value:g}")

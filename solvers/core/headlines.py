@@ -10,7 +10,14 @@ from statespace.solvers.core.safety import SafetyIntegrity
 from statespace.units import HOURS_A_YEAR, hours_in
 from statespace.vectors import EPSILON
 
-__all__ = ["hours_of_profile", "safety_integrity", "yearly_downtime", "yearly_loss_of_load"]
+__all__ = [
+    "has_daily_rows",
+    "hours_of_profile",
+    "safety_integrity",
+    "yearly_downtime",
+    "yearly_energy_not_supplied",
+    "yearly_loss_of_load",
+]
 
 _HOURLY_YEARS = (8736, 8760, 8784)
 
@@ -45,6 +52,19 @@ def yearly_loss_of_load(result: Result) -> tuple[float, float] | None:
         return None
     hours = hours_of_profile(result)
     return result.shortfall_probability * hours, result.error("shortfall_probability") * hours
+
+
+def has_daily_rows(result: Result) -> bool:
+    """Whether the load profile has a row for each day, and so may hold daily peaks."""
+    return 364 <= result.profile_rows <= 366
+
+
+def yearly_energy_not_supplied(result: Result) -> tuple[float, float] | None:
+    """The energy of a load profile that is not supplied in a year (EENS) and its error, in its unit times hours."""
+    if not (_counts_time(result) and result.mean_load and "production_unavailability" in result.solvers):
+        return None
+    demanded = result.mean_load * hours_of_profile(result)
+    return result.production_unavailability * demanded, result.error("production_unavailability") * demanded
 
 
 def safety_integrity(result: Result, given: Mapping[str, Any]) -> list[SafetyIntegrity]:

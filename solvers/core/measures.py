@@ -70,6 +70,10 @@ _AMBIGUOUS = {
         "PFDavg is unavailability in the steady state, and interval_unavailability_at over a mission time",
     ),
     **dict.fromkeys(("lolp", "lole"), "LOLP is shortfall_probability, and LOLE is that times the hours in a year"),
+    **dict.fromkeys(
+        ("eens", "eue", "loee"),
+        "ask for production_unavailability: with a load profile, the output adds the expected energy not supplied",
+    ),
     "mttr": "MTTR may be one unit's repair time or the system's outage: for the latter ask for mean_down_time",
 }
 _PER_FAILURE = {"mean_up_time": UP, "mean_down_time": DOWN, "mean_cycle_time": TIME}

@@ -130,6 +130,11 @@ class Result(NamedMeasures):
         return self._subject.profile_rows
 
     @property
+    def mean_load(self) -> float:
+        """The mean of the model's load profile; 0 if it has none."""
+        return self._subject.mean_load
+
+    @property
     def phase_failures(self) -> dict[str, PhaseFailure]:
         """For each phase, the ``chance`` that the first failure comes in it, with ``on_entry`` and ``error``."""
         with self._answers.working():

@@ -11,7 +11,7 @@ from statespace.events import EventForm, Heading, Schedule
 from statespace.graph import StateGraph
 from statespace.graph.ages import restart_matters
 from statespace.laws import Law
-from statespace.production import PROFILE_ROWS, has_demand, own_rewards
+from statespace.production import MEAN_LOAD, PROFILE_ROWS, has_demand, own_rewards
 
 __all__ = ["Subject"]
 
@@ -33,6 +33,7 @@ class Subject:
     has_demand: bool = False
     profile_rows: int = 0
     """The number of loads, if the demand is a load profile."""
+    mean_load: float = 0.0
     schedule: Schedule | None = None
     has_ages: bool = True
     is_repairable: bool = True
@@ -52,8 +53,9 @@ class Subject:
         arrays = graph.arrays
         rewards = arrays.rewards
         rows = round(arrays.state_rewards(PROFILE_ROWS)[0]) if PROFILE_ROWS in rewards else 0
+        mean = float(arrays.state_rewards(MEAN_LOAD)[0]) if MEAN_LOAD in rewards else 0.0
         tests = proof_test_calendar(arrays)
-        found = arrays.heading, own_rewards(rewards), tests, lambda _: graph, has_demand(rewards), rows
+        found = arrays.heading, own_rewards(rewards), tests, lambda _: graph, has_demand(rewards), rows, mean
         is_repairable = _is_repairable((arrays.clocks[m.clock].kind, m.law) for m in arrays.moves)
         return cls(*found, is_repairable=is_repairable, has_stretched_tests=has_stretched_tests(arrays))
 
@@ -62,8 +64,9 @@ class Subject:
         """The subject of a model whose whole graph is not built."""
         rewards = form.rewards
         rows = round(rewards[PROFILE_ROWS].value) if PROFILE_ROWS in rewards else 0
+        mean = rewards[MEAN_LOAD].value if MEAN_LOAD in rewards else 0.0
         tests = proof_test_calendar(form)
-        found = form.heading, own_rewards(rewards), tests, lambda _: None, has_demand(rewards), rows
+        found = form.heading, own_rewards(rewards), tests, lambda _: None, has_demand(rewards), rows, mean
         is_repairable = _is_repairable((event.kind, event.law) for event in form.events)
         return cls(*found, is_repairable=is_repairable, has_stretched_tests=has_stretched_tests(form))
 

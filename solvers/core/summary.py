@@ -11,7 +11,14 @@ from statespace.deadline import sharing_time
 from statespace.errors import ModelError, NotApplicableError, StateSpaceError, ToleranceError, TooLargeError, listing
 from statespace.expressions.printing import number_text
 from statespace.production import CAPACITY_TABLE, PRODUCTION_CURVES, PRODUCTION_LONG_RUN, PRODUCTION_MEASURES
-from statespace.solvers.core.headlines import hours_of_profile, safety_integrity, yearly_downtime, yearly_loss_of_load
+from statespace.solvers.core.headlines import (
+    has_daily_rows,
+    hours_of_profile,
+    safety_integrity,
+    yearly_downtime,
+    yearly_energy_not_supplied,
+    yearly_loss_of_load,
+)
 from statespace.solvers.core.measures import (
     CURVE_MEASURES,
     LONG_RUN_MEASURES,
@@ -93,8 +100,12 @@ def as_dict(result: Result, measures: Sequence[str] | None, at: Any) -> dict[str
     solvers = result.solvers
     values = {name: result.measure(name, when) for name, when in given.items()}
     errors = {name: result.error(name, when) for name, when in given.items()}
-    both = {"downtime_hours_a_year": yearly_downtime(result), "loss_of_load_hours_a_year": yearly_loss_of_load(result)}
-    yearly = {name: hours for name, hours in both.items() if hours}
+    figures = {
+        "downtime_hours_a_year": yearly_downtime(result),
+        "loss_of_load_hours_a_year": yearly_loss_of_load(result),
+        "energy_not_supplied_a_year": yearly_energy_not_supplied(result),
+    }
+    yearly = {name: figure for name, figure in figures.items() if figure}
     errors |= {name: error for name, (_, error) in yearly.items()}
     for name, held in product(given, (values, errors)):
         if is_reward(name, result.reward_names):
@@ -203,9 +214,13 @@ def _headlines(result: Result, given: Mapping[str, Any]) -> list[str]:
         hours, rows = hours_of_profile(result), result.profile_rows
         year = f", in the profile's year of {hours:,} hours" * (hours != HOURS_A_YEAR)
         lines.append(f"Loss of load: {shown(*yearly, 2e-5)} hours a year{year}.")
-        if 364 <= rows <= 366:
+        if has_daily_rows(result):
             days = shown(yearly[0] * rows / hours, yearly[1] * rows / hours, 2e-5)
             lines.append(f"If the profile's {rows} rows are daily peaks, read that as {days} days a year instead.")
+    if yearly := yearly_energy_not_supplied(result):
+        peaks = " Daily peaks overstate it." * has_daily_rows(result)
+        energy = shown(*yearly, 2e-5)
+        lines.append(f"Expected energy not supplied (EENS): {energy} a year, in the load's unit times hours.{peaks}")
     safety = safety_integrity(result, given)
     return [*lines, *map(str, safety), *[SIL_CAVEAT] * bool(safety)]
 

@@ -42,7 +42,11 @@ def test_availability_shows_its_transient(ax, scale):
     assert values == pytest.approx(0.75 + 0.25 * np.exp(-4 * scale * times), rel=1e-8)
     assert 4 < 4 * scale * times[-1] < 15
     assert ax.lines[1].get_ydata()[0] == pytest.approx(0.75)
-    assert (legend(ax), ax.get_xlabel(), ax.get_ylabel()) == (["A(t)", "steady state: 0.75"], "time (h)", "availability")
+    assert (legend(ax), ax.get_xlabel(), ax.get_ylabel()) == (
+        ["A(t)", "steady state: 0.75"],
+        "time (h)",
+        "availability",
+    )
 
 
 def test_a_highly_available_system_is_plotted_by_its_unavailability(ax):

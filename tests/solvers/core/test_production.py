@@ -91,6 +91,16 @@ def test_the_published_loss_of_load_of_the_ieee_test_system():
     assert printed["production_unavailability"] == approx(7.68969546176211e-05, rel=1e-9)
     assert printed["loss_of_load_hours_a_year"] == approx(9.39418, abs=5e-6)
     assert printed["capacity_distribution"]["3405"] == approx(0.236395, abs=1e-6)
+    assert printed["energy_not_supplied_a_year"] == approx(1176, abs=0.5)
+
+
+@pytest.mark.parametrize("way", ["ctmc", "graph"])
+def test_the_expected_energy_not_supplied(way):
+    model = System(components={"a": unit(100, 0.25)}, demand=[50, 130], time_unit="d")
+    result = solve(model.generate()) if way == "graph" else solve(model, **WAYS[way])
+    assert result.to_dict()["energy_not_supplied_a_year"] == approx(8760 * (0.2 * 90 + 0.8 * 15), rel=1e-9)
+    assert "(EENS): 262800 a year" in str(result)
+    assert "energy_not_supplied_a_year" not in solve(model.with_demand(90)).to_dict()
 
 
 def test_production_is_shown_by_default_only_under_a_demand():
