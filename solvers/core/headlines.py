@@ -14,6 +14,7 @@ __all__ = [
     "has_daily_rows",
     "hours_of_profile",
     "safety_integrity",
+    "stays_down",
     "yearly_downtime",
     "yearly_energy_not_supplied",
     "yearly_loss_of_load",
@@ -26,8 +27,10 @@ def _counts_time(result: Result) -> bool:
     return not result.time_unit or hours_in(result.time_unit) is not None
 
 
-def _stays_down(result: Result) -> bool:
+def stays_down(result: Result) -> bool:
     """Whether the unavailability is the chance of being down for good, and so no share of any year."""
+    if "unavailability" not in result.solvers:
+        return False
     if not result.is_repairable or result.unavailability >= 1 - 4 * EPSILON:
         return True
     is_exact = result.solvers.get("failure_frequency", "simulation") != "simulation"
@@ -36,7 +39,7 @@ def _stays_down(result: Result) -> bool:
 
 def yearly_downtime(result: Result) -> tuple[float, float] | None:
     """The hours down in a year and their error, if the steady state has been computed and has outages that end."""
-    if not _counts_time(result) or "unavailability" not in result.solvers or _stays_down(result):
+    if not _counts_time(result) or "unavailability" not in result.solvers or stays_down(result):
         return None
     return result.unavailability * HOURS_A_YEAR, result.error("unavailability") * HOURS_A_YEAR
 

@@ -34,9 +34,9 @@ from statespace.solvers.core.safety import SIL_CAVEAT
 from statespace.table import Figure, Table, cell_text, plain
 from statespace.units import HOURS_A_YEAR
 
-__all__ = ["as_dict", "as_table", "by_label", "default_measures", "gather", "rounded"]
+__all__ = ["REDUCTIONS", "as_dict", "as_table", "by_label", "default_measures", "gather", "rounded"]
 
-_REDUCTIONS = {
+REDUCTIONS = {
     "counting": "Copies that nothing tells apart were counted, which is exact.",
     "lumping": "States from which the top event behaves alike were merged, which is exact.",
     "parts": "Independent parts were solved apart; each error includes those of the parts.",
@@ -238,7 +238,7 @@ def _notes(result: Result, missing: Mapping[str, StateSpaceError]) -> list[str]:
     notes += [f"Relative tolerance reached: {usual:g}{exceptions}."] * bool(by_tolerance)
     if "simulation" in result.solvers.values():
         notes.append("The errors of simulation are 95% half-widths.")
-    notes += [*(_REDUCTIONS[name] for name in result.reductions), *result.notes, *result.assumptions]
+    notes += [*(REDUCTIONS[name] for name in result.reductions), *result.notes, *result.assumptions]
     if missing:
         notes.append(f"Not given: {listing(missing)}. {next(iter(missing.values()))}")
     return notes

@@ -9,13 +9,16 @@ from dataclasses import dataclass
 from statespace.cli.report.units import HOURS_A_YEAR, amount, hours_in, in_words, percentage, plus_minus
 from statespace.errors import StateSpaceError
 from statespace.solvers import Result
-from statespace.solvers.core.headlines import hours_of_profile
+from statespace.solvers.core.headlines import hours_of_profile, stays_down
 from statespace.solvers.core.safety import SIL_CAVEAT, SafetyIntegrity
 
 __all__ = ["AnswerSection", "Headline", "answer", "unit_of"]
 
 # A headline shows its error only where that touches the digits shown.
 _VISIBLE_ERROR = 1e-4
+_STAYS_DOWN = (
+    "In the steady state no outage ever ends, so there is no mean down time a year. Go by the MTTF and the curves."
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,9 @@ def answer(result: Result) -> AnswerSection:
             reasons[str(error)] = None
     notes = [SIL_CAVEAT] * bool(result.test_intervals)
     notes += ["The system can be up and still deliver less than the demand."] * result.has_demand
+    if stays_down(result):
+        kept = [each for each in headlines if each.name not in ("Down time", "Unavailability", "Outages")]
+        return AnswerSection(kept, "", [*notes, _STAYS_DOWN], list(reasons))
     return AnswerSection(headlines, _units(result.time_unit, hours), notes, list(reasons))
 
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from statespace.cli.report.downtime import NEVER_DOWN, Share, Shares, percent
+from statespace.cli.report.downtime import NEVER_DOWN, STAYS_DOWN, Share, Shares, percent
 from statespace.cli.report.pictures import plot_image
 from statespace.cli.report.units import HOURS_A_YEAR, amount, hours_in
 from statespace.errors import NotApplicableError, listing
 from statespace.solvers import Result, importance
+from statespace.solvers.core.headlines import stays_down
 from statespace.solvers.planning.limits import ROUGH_RANKING
 from statespace.solvers.planning.opinions import is_small_enough_for_all
 from statespace.solvers.studies.importance import Importance
@@ -34,6 +35,8 @@ def bad_actors(model: Any, result: Result, *, seed: int | None) -> BadActors:
     measure = "production_unavailability" if result.has_demand else "unavailability"
     if (whole := result.measure(measure)) == 0:
         raise NotApplicableError("in the steady state no production is lost." if result.has_demand else NEVER_DOWN)
+    if stays_down(result) and (whole > 1 - 1e-12 or not result.has_demand):
+        raise NotApplicableError(STAYS_DOWN)
     with_outages = not result.has_demand and is_small_enough_for_all(result.graph)
     found = importance(model, of=measure, tolerance=ROUGH_RANKING, seed=seed, textbook=with_outages)
     is_simulated = "simulation" in found.solvers

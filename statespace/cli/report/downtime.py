@@ -12,11 +12,13 @@ from statespace.drawing.state_labels import state_labels
 from statespace.drawing.state_meanings import only_maintenance_is_down
 from statespace.errors import NotApplicableError
 from statespace.solvers import Result
+from statespace.solvers.core.headlines import stays_down
 
-__all__ = ["NEVER_DOWN", "Share", "Shares", "by_state", "percent"]
+__all__ = ["NEVER_DOWN", "STAYS_DOWN", "Share", "Shares", "by_state", "percent"]
 
 _MOST_ROWS = 10
 NEVER_DOWN = "in the steady state the system is never down."
+STAYS_DOWN = "in the steady state no outage ever ends. To rank the components over a mission, use importance --at T."
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,9 @@ def by_state(result: Result) -> Shares:
     if len(rest := down[len(leading) :]):
         error = result.error("unavailability") + sum(error for *_, error in held)
         held.append((f"{len(rest):,} other down states", float(vector[rest].sum()), error))
-    columns = {"probability": 1.0} | ({"hours a year": HOURS_A_YEAR} if hours_in(result.time_unit) else {})
+    columns = {"probability": 1.0} | (
+        {"hours a year": HOURS_A_YEAR} if hours_in(result.time_unit) and not stays_down(result) else {}
+    )
     # A probability that is below its own error may be noise, and gets no share.
     whole -= sum(value for _, value, error in held if value <= error)
     rows = [

@@ -14,6 +14,7 @@ from statespace.drawing.structure import draw_structure
 from statespace.errors import ModelError, NotApplicableError, StateSpaceError
 from statespace.generators import System
 from statespace.solvers import CutSets, Result, cuts, gate_probabilities, importance
+from statespace.solvers.core.headlines import stays_down
 from statespace.solvers.core.measures import read_times
 from statespace.table import Figure, Table
 
@@ -32,7 +33,7 @@ _COLUMNS = {
 
 
 class TreeSections:
-    """The sections of one tree. Without repair it has no long run to speak of, and `is_mission` holds."""
+    """The sections of one tree. `is_mission` holds if it has no repair, or if its top event comes to hold for good."""
 
     def __init__(self, system: System, at: Any, seed: int | None) -> None:
         self._system, self._seed, events = system, seed, system.event_form().events
@@ -45,6 +46,7 @@ class TreeSections:
 
     def choose_time(self, result: Result) -> None:
         """Where a mission has no time, take a year; or, if the unit is not known, about a tenth of the MTTF."""
+        self.is_mission = self.is_mission or (result.unavailability > 0 and stays_down(result))
         if self._time is None and self.is_mission and not self.is_constant:
             self._time, self._remark = 1.0, "For another mission time, give --at T."
             if (hours := hours_in(result.time_unit)) is not None:

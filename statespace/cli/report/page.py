@@ -6,6 +6,7 @@ import base64
 import hashlib
 import os
 import platform
+import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -48,6 +49,7 @@ from statespace.graph import as_state_graph
 from statespace.model import Model
 from statespace.progress import progress
 from statespace.solvers import Result, Solver
+from statespace.solvers.core.summary import REDUCTIONS
 from statespace.solvers.planning.solving import checked_request, solve_request
 from statespace.table import cell_text
 
@@ -63,12 +65,6 @@ _LIBRARIES = {
 _MOST_ROWS = 500
 _LONGEST_ASSUMPTION = 400
 _SOLVED_SECTIONS = 5
-_REDUCTIONS = {
-    "counting": "Identical copies were counted and not told apart, which loses nothing.",
-    "lumping": "States from which the top event behaves alike were merged, which is exact.",
-    "parts": "Parts that do not affect each other were solved one by one and then combined, with their errors.",
-    "truncation": "Improbable states were left out. The errors allow for them.",
-}
 
 
 @dataclass(frozen=True)
@@ -160,9 +156,9 @@ def _parts(
                 _Part(reason="the model could not be solved.") if result is None else part(work, partial(make, result))
             )
 
-        is_mission = tree is not None and tree.is_mission
         if tree is not None:
             solved("the mission time", tree.choose_time)
+        is_mission, is_constant = tree is not None and tree.is_mission, tree is not None and tree.is_constant
         leading = tree.answer if tree is not None and is_mission else answer
         parts: dict[str, Any] = {
             "answer": unsolved if result is None else part("the answer", partial(leading, result)),
@@ -189,12 +185,12 @@ def _parts(
             else None,
             "downtime": None if by_kind or is_mission else solved("downtime", by_state),
             "blocks": part("blocks", blocks) if has_blocks else None,
-            "kinds": part("components", partial(component_kinds, subject)) if by_kind else None,
-            "states": None if by_kind else part("states", partial(state_picture, subject, result)),
+            "kinds": part("components", partial(component_kinds, subject)) if by_kind and not is_constant else None,
+            "states": None if by_kind or is_constant else part("states", partial(state_picture, subject, result)),
             "curves": {
                 name: solved(name, lambda _, name=name: curves.plot(name))  # type: ignore[misc, union-attr]
                 for name in ("availability", "reliability")
-                if not (tree and tree.is_constant)
+                if not is_constant
             },
             "check": _Part(reason="a cross-check, since the tree is too large for a second solver.")
             if is_mission and graph is None
@@ -217,15 +213,13 @@ def _method(result: Result) -> list[str]:
         if result.states is None
         else f" It worked on {result.states:,} states and {result.transitions:,} transitions."
     )
-    reductions = [_REDUCTIONS[name] for name in result.reductions]
+    reductions = [REDUCTIONS[name] for name in result.reductions]
     return [f"The solver is {result.solver}, because {result.reason}.{size}", *reductions, *result.notes]
 
 
 def _model_text(subject: Any) -> str:
     if isinstance(subject, System):
         return model_text(subject)
-    if hasattr(subject, "to_yaml"):
-        return str(subject.to_yaml())
     graph = subject.generate() if isinstance(subject, Model) else subject
     return f"{graph.state_table(max_rows=_MOST_ROWS)}\n\n{graph.transition_table(max_rows=_MOST_ROWS)}"
 
@@ -244,6 +238,7 @@ def _rendered(**parts: Any) -> str:
 
     pages = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     pages.filters["cell"] = cell_text
+    pages.filters["points_wide"] = lambda svg: re.findall(r'<svg[^>]* width="([\d.]+)pt"|$', svg)[0] or 0
     script = read("report.js")
     digest = base64.b64encode(hashlib.sha256(script.encode("utf-8")).digest()).decode("ascii")
     assets = {"style": read("report.css"), "script": script, "script_hash": digest}

@@ -135,3 +135,10 @@ if (viewport) {
   zoomAndPan(viewport, viewport.querySelector("svg"), pointAtStates(viewport, document.getElementById("details"), states));
   document.querySelector(".tools").hidden = false;
 }
+
+// A tree that is wider than the page opens at its top event.
+const topEvent = document.querySelector(".tree .node");
+if (topEvent) {
+  const frame = topEvent.closest(".tree"), box = topEvent.getBoundingClientRect();
+  frame.scrollLeft = box.left + box.width / 2 - frame.getBoundingClientRect().left - frame.clientWidth / 2;
+}

@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -24,3 +25,22 @@ def test_only_a_tree_takes_a_mission_time(tmp_path):
     system = System(series("A"), components={"A": {"wear": {"O -> F": EVENTS["A"]}}})
     with pytest.raises(ModelError, match="only the report on a fault tree"):
         write_report(system, tmp_path / "r.html", at=5)
+
+
+@pytest.mark.slow
+def test_a_tree_whose_top_event_is_certain_in_the_end_is_reported_at_a_mission_time(tmp_path):
+    pump = {"wear": {"O -> F": EVENTS["A"]}, "repair": {"F -> O": "exponential(mean=8)"}}
+    tree = FaultTree("dry", {"dry": "or(pump, pipe)"}, basic_events={"pipe": "exponential(rate=1e-6)"})
+    write_report(System(components={"pump": pump}, fault_tree=tree, time_unit="h"), tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "its probability at t = 8,760 h" in page
+    assert "hours a year" not in page
+
+
+def test_a_tree_of_constant_probabilities_has_no_states_to_show(tmp_path):
+    tree = FaultTree("dark", {"dark": "and(A, B)"}, basic_events={"A": 0.1, "B": 0.3})
+    write_report(System(fault_tree=tree), tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("<h1>Fault tree report</h1>", ">p = 0.03<"))
+    assert re.search(r'style="--width: [1-9]\d*pt"', page)
+    assert "State diagram" not in page

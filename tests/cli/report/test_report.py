@@ -288,3 +288,10 @@ def test_a_warning_from_reading_the_model_stands_at_the_top(reported):
             warn("a column was passed over")
         found = reported(System(series(unit("A", 99, 1))))
     assert found["answer"].startswith("Caution: a column was passed over")
+
+
+def test_a_system_that_ends_up_down_has_no_yearly_figures(reported):
+    shown = reported(System(Component("lamp", wear={"O -> F": "exponential(mean=20000)"}), time_unit="h"))
+    assert "MTTF 20,000 h" in shown["answer"]
+    assert "hours a year" not in shown["answer"] + shown["bad-actors"]
+    assert "importance --at T" in shown["bad-actors"]

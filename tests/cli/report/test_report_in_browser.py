@@ -7,7 +7,7 @@ from pictures import HOSTILE, hostile_graph
 from reference import CASES
 
 from statespace.cli.report import write_report
-from statespace.generators import load
+from statespace.generators import FaultTree, System, load
 
 playwright = pytest.importorskip("playwright.sync_api")
 pytestmark = pytest.mark.slow
@@ -178,3 +178,13 @@ def test_hostile_names_stay_text(visit, tmp_path):
         assert page.inner_text("#details li").startswith(name)
     assert set(page.locator(".shares td:first-child").all_inner_texts()) == set(HOSTILE[1::2])
     assert page.evaluate("[window.ran, document.scripts.length, document.images.length]") == [None, 2, 2]
+
+
+def test_a_wide_fault_tree_stays_readable_and_opens_at_its_top_event(visit, tmp_path):
+    inputs = {f"G{n}": [f"E{n}{each}" for each in "abcdefgh"] for n in range(5)}
+    gates = {"top": f"or({', '.join(inputs)})"} | {name: f"and({', '.join(own)})" for name, own in inputs.items()}
+    events = {name: 0.1 for own in inputs.values() for name in own}
+    write_report(System(fault_tree=FaultTree("top", gates, basic_events=events)), tmp_path / "tree.html")
+    box = visit(tmp_path / "tree.html").locator(".tree .node").first.bounding_box()
+    assert box["width"] > 45
+    assert box["x"] + box["width"] / 2 == pytest.approx(DESKTOP["width"] / 2, abs=20)
