@@ -85,7 +85,7 @@ class FailureRecords:
             (
                 "time",
                 failed & (time == 0),
-                "a failure at time 0 fits no law of wear. Remove it if the unit was dead on arrival; "
+                "a failure at time 0 fits no distribution of wear. Remove it if the unit was dead on arrival; "
                 "if its time was rounded to 0, give the true one",
             ),
             (

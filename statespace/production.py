@@ -56,7 +56,9 @@ def require_demand(measure: str, *, has_demand: bool, is_profile: bool) -> None:
     if not has_demand:
         raise ModelError(f"{measure} needs a 'demand'. Give the model one, and its components a 'capacity'")
     if is_profile and measure not in (*PRODUCTION_LONG_RUN, CAPACITY_TABLE):
-        raise ModelError(f"a load profile holds for the long run only. For {measure}, give one number as the 'demand'")
+        raise ModelError(
+            f"a load profile holds for the steady state only. For {measure}, give one number as the 'demand'"
+        )
 
 
 def reward_behind(measure: str) -> str | None:

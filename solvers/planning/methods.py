@@ -30,8 +30,8 @@ __all__ = [
 
 ASKED = "it was asked for"
 REASONS = {
-    "ctmc": "every law is exponential",
-    "expm": "every law is exponential",
+    "ctmc": "every distribution is exponential",
+    "expm": "every distribution is exponential",
     "semi-markov": "no clock carries an age across a transition",
     "regenerative": "clocks keep their ages, and the process starts afresh at known instants",
     "phase-type": "several clocks hold an age at once, and their expansion fits",
@@ -70,7 +70,7 @@ def graph_plan(solver: Solver | str, graph: Callable[[], Prepared], request: Req
     def opener() -> Measures:
         prepared = graph()
         if is_automatic and name != "simulation" and prepared.graph.arrays.is_exponential != (name in MARKOV):
-            raise NotPlannedError(f"{name} is not the method for these laws")
+            raise NotPlannedError(f"{name} is not the method for these distributions")
         chosen = solver_for(solver, request)
         if objections := chosen.objections(prepared.graph):
             raise NotApplicableError("; ".join(objections))

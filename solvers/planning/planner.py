@@ -334,7 +334,7 @@ class Planner:
             from statespace.solvers.reductions.truncation import TruncatedSolution
 
             if not problem.is_exponential:
-                raise NotApplicableError("states can be left out only where every law is exponential")
+                raise NotApplicableError("states can be left out only where every distribution is exponential")
             truncations = self._truncations[from_usual_start]
             # Even the first truncation has a state for most events.
             if truncations is None or problem.built is not None or affordable < len(problem.form.events):

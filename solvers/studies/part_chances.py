@@ -48,7 +48,7 @@ def graph_parts(decomposition: Decomposition) -> list[GraphPart]:
 def instants_of(parts: Sequence[GraphPart], time: float | None, *, is_instant: bool) -> Instants:
     """The long run, one instant, or Gauss's points on ever longer panels of the mission ``[0, time]``."""
     if time is None and sum(part.may_be_periodic for part in parts) > 1:
-        raise NotApplicableError("parts whose fixed times may keep step are not independent in the long run")
+        raise NotApplicableError("parts whose fixed times may keep step are not independent in the steady state")
     if time is None or is_instant:
         return Instants(None if time is None else np.array([time]), np.ones(1), np.ones(1))
     if any(move.law.fixed_time is not None for part in parts for move in part.arrays.moves):

@@ -33,7 +33,7 @@ def _not_a_law(value: object) -> ModelError:
     shown = str(value)[:80]
     as_rate, as_time = f"exponential(rate={shown})", f"exponential(mean={shown}) or deterministic({shown})"
     forms = {1.0: as_time, -1.0: as_rate}.get(_power_of_time(shown), f"{as_rate}, {as_time}")
-    return ModelError(f"'{shown}' is not a law. Say what it is: {forms}, for instance")
+    return ModelError(f"'{shown}' is not a distribution. Say what it is: {forms}, for instance")
 
 
 def _power_of_time(text: str) -> float:

@@ -32,7 +32,7 @@ FAULTS = [
     ),
     (UNIT.replace("exponential(rate=0.01)", "exponental(rate=1)"), 4, "Did you mean 'exponential'"),
     (UNIT.replace("rate=0.01", "0.01"), 4, "by keyword"),
-    (UNIT.replace("exponential(rate=0.01)", "0.01"), 4, "not a law"),
+    (UNIT.replace("exponential(rate=0.01)", "0.01"), 4, "not a distribution"),
     (UNIT.replace("0.01", "-0.01"), 4, "not negative"),
     (UNIT.replace("0.01", "1e999"), 4, "finite"),
     (UNIT.replace("0.01", "1/0"), 4, "divides by zero"),

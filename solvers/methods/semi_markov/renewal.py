@@ -46,7 +46,9 @@ class Renewal:
 
     def __init__(self, process: SemiMarkovProcess, up: Flags, times: Vector, tolerance: float) -> None:
         if times[-1] > _LATEST:
-            raise ToleranceError(f"the renewal equation cannot be followed to t = {times[-1]:g}. Ask for the long run")
+            raise ToleranceError(
+                f"the renewal equation cannot be followed to t = {times[-1]:g}. Ask for the steady state"
+            )
         elimination_order(process, most_work=_MOST_WORK)
         self._process, self._times, self._tolerance = process, times, tolerance
         watched = undecided_states(process, up)

@@ -73,7 +73,7 @@ class TwoStage:
         if (endless := np.isinf(self.sojourn) & ~process.is_memoryless).any():
             raise NotApplicableError(
                 f"the mean time in state {self._arrays.states[int(np.argmax(endless))]} is infinite, so there are no "
-                "long-run rates to compare. Use a law with a finite mean"
+                "steady-state rates to compare. Use a distribution with a finite mean"
             )
         rates = np.where(self._faint, _FAINT, self.steps) / self.sojourn[process.sources]
         return rates, 2 * _combined(self._doubt) + 4 * EPSILON
@@ -123,7 +123,7 @@ class TwoStage:
         if endless.any():
             raise NotApplicableError(
                 f"the mean time in state {self._arrays.states[int(np.argmax(endless))]} is infinite, so there are no "
-                "long-run shares to weigh. Use a law with a finite mean, or ask for values at given times"
+                "steady-state shares to weigh. Use a distribution with a finite mean, or ask for values at given times"
             )
         return self._limiting(np.where(np.isinf(self.sojourn), 1.0, self.sojourn))
 

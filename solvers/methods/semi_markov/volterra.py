@@ -150,7 +150,7 @@ class VolterraSolver:
             if self._times[-1] - start > 1000 * (end - start):
                 raise ToleranceError(
                     f"after t = {start:.3g} there are more transitions than floating point can count. "
-                    "Ask for the long run"
+                    "Ask for the steady state"
                 )
             return 1e6
         # Times are rounded, so a narrow step at a late time is blurred.

@@ -36,7 +36,7 @@ _QUANTITIES = {
 }
 _COMPLEMENTS = {UP: DOWN, DOWN: UP, _LOST: _DELIVERED, _DELIVERED: _LOST}
 _CAUSES = {
-    "mttf": "is a total up to the first failure, and not a long-run rate",
+    "mttf": "is a total up to the first failure, and not a steady-state rate",
     **dict.fromkeys(
         ("mean_up_time", "mean_down_time", "mean_cycle_time"),
         "is taken per failure, and is undefined under a policy that stops the system from changing",
@@ -69,7 +69,9 @@ class Goal:
         check_measure(name, rewards)
         if name not in _QUANTITIES:
             timed = "depends on the time, and so would the best policy" if needs_time(name) else "is not one number"
-            raise NotApplicableError(f"{name} {_CAUSES.get(name, timed)}. Use a long-run measure, such as {choices}")
+            raise NotApplicableError(
+                f"{name} {_CAUSES.get(name, timed)}. Use a steady-state measure, such as {choices}"
+            )
         if name in PRODUCTION_LONG_RUN:
             require_demand(name, has_demand=has_demand(form.rewards), is_profile=False)
         goal = cls(name, sign, _QUANTITIES[name])

@@ -122,7 +122,7 @@ def test_the_capacity_table_needs_no_demand():
 def test_what_a_demand_cannot_give_is_refused():
     with pytest.raises(ModelError, match="needs a 'demand'"):
         solve(station(None)).production_availability  # noqa: B018
-    with pytest.raises(ModelError, match="long run only"):
+    with pytest.raises(ModelError, match="steady state only"):
         solve(station(PROFILE)).interval_production_availability_at(10)
     with pytest.raises(ModelError, match="is a table"):
         sweep(station("d", parameters={"d": 1}), vary={"d": [1]}, measures="capacity_distribution")

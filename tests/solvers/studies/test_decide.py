@@ -173,7 +173,7 @@ def test_a_free_loop_is_harmless_and_one_that_gains_is_named():
         ({}, ModelError, "either minimize or maximize"),
         ({"minimize": "cost", "maximize": "cost"}, ModelError, "either minimize or maximize"),
         ({"minimize": "costs"}, ModelError, "Did you mean 'cost'"),
-        ({"maximize": "mttf"}, NotApplicableError, "not a long-run rate"),
+        ({"maximize": "mttf"}, NotApplicableError, "not a steady-state rate"),
         ({"maximize": "mean_up_time"}, NotApplicableError, "per failure"),
         ({"maximize": "availability_at"}, NotApplicableError, "depends on the time"),
         ({"maximize": "production_availability"}, ModelError, "needs a 'demand'"),
