@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
-from statespace.calendars import SAME_INSTANT
+from statespace.calendars import STRETCH
 from statespace.errors import ModelError, TooLargeError, unknown
 from statespace.expressions import ONE, ZERO, Expression, operation, total
 from statespace.generators.files.mef.values import TimeFunction, Value
@@ -24,9 +24,6 @@ __all__ = ["BasicEvents", "common_cause_shares", "scaled"]
 
 _MOST_COMMON_CAUSES = 20_000
 _MODELS = ("beta-factor", "MGL", "alpha-factor", "phi-factor")
-# At the instant of a test the format has the value just before it, so every fixed time is longer by the least
-# share that the solvers tell from none.
-_LATE = 1 + 3 * SAME_INSTANT
 
 
 class BasicEvents:
@@ -41,7 +38,7 @@ class BasicEvents:
     def policies(self) -> list[Policy]:
         """The periodic tests."""
         return [
-            POLICIES["proof_test"](every=every * _LATE, first=first * _LATE, reveals=arrows, members=names)  # type: ignore[call-arg]
+            POLICIES["proof_test"](every=every * STRETCH, first=first * STRETCH, reveals=arrows, members=names)  # type: ignore[call-arg]
             for (every, first, arrows), names in self._tested.items()
         ]
 
@@ -64,7 +61,7 @@ class BasicEvents:
             case "Weibull", (scale, shape, shift):
                 law: Law = Weibull(shape=shape, scale=scale / speed)
                 if shift.has_parameters or shift.value:
-                    timers[f"{(first := 'new')} -> O"] = Deterministic(shift / speed * _LATE)
+                    timers[f"{(first := 'new')} -> O"] = Deterministic(shift / speed * STRETCH)
             case "GLM", (starts_failed, rate, repair_rate):
                 law = Exponential(rate=rate * speed)
                 if repair_rate is not ZERO:

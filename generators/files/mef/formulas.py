@@ -12,7 +12,8 @@ from statespace.errors import ModelError
 from statespace.events import EventForm
 from statespace.expressions import ZERO, Evaluator, Expression, Operation
 from statespace.expressions.printing import beginning
-from statespace.expressions.tree import TRUTH_OPERATORS, operands_first
+from statespace.expressions.traversal import operands_first
+from statespace.expressions.tree import TRUTH_OPERATORS
 from statespace.generators.language.blocks import Block
 
 __all__ = ["GateFormula", "condition_formulas", "tree_formulas"]

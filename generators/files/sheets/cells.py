@@ -23,7 +23,7 @@ __all__ = [
     "Row",
     "Sheet",
     "Unusable",
-    "cell_text",
+    "as_cell",
     "column_letters",
     "down_flag",
     "loosely",
@@ -63,7 +63,7 @@ class Date(Unusable):
 _DATE = Unusable("it holds a date or a time, which a spreadsheet makes of 1/5 or 8:00. Write the number as a decimal")
 
 
-def cell_text(value: object) -> str:
+def as_cell(value: object) -> str:
     """The text of a value that a workbook or a DataFrame holds."""
     if isinstance(value, str):
         return " ".join(tidy(value).split())

@@ -8,7 +8,7 @@ from typing import Any
 
 from statespace.errors import located
 from statespace.generators.files.limits import MAX_CELLS
-from statespace.generators.files.sheets.cells import Exact, Row, Sheet, cell_text, too_many_cells
+from statespace.generators.files.sheets.cells import Exact, Row, Sheet, as_cell, too_many_cells
 
 __all__ = ["frame_sheet"]
 
@@ -54,4 +54,4 @@ def _label(label: Any) -> str:
 def _text(value: Any) -> str:
     if hasattr(value, "total_seconds"):
         return Exact(f"{value.total_seconds()!r} s")
-    return cell_text(value.item() if hasattr(value, "item") and getattr(value, "ndim", 1) == 0 else value)
+    return as_cell(value.item() if hasattr(value, "item") and getattr(value, "ndim", 1) == 0 else value)

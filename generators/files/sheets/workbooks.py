@@ -15,7 +15,7 @@ from openpyxl.utils import column_index_from_string
 
 from statespace.errors import ModelError, StateSpaceError, TooLargeError, unknown
 from statespace.generators.files.limits import MAX_CELLS, MAX_UNPACKED_BYTES
-from statespace.generators.files.sheets.cells import Exact, Row, Sheet, Unusable, cell_text, too_many_cells
+from statespace.generators.files.sheets.cells import Exact, Row, Sheet, Unusable, as_cell, too_many_cells
 from statespace.generators.files.xml_checks import refuse_entities
 from statespace.machine import require_memory
 from statespace.progress import progress
@@ -54,7 +54,7 @@ class _Workbook:
         self._inspect(data)
         self.values = _open(data, data_only=True)
         self.formulas = _open(data, data_only=False) if self.has_formulas else None
-        self.trimmed = cache(cell_text)
+        self.trimmed = cache(as_cell)
 
     def _inspect(self, data: bytes) -> None:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -124,7 +124,7 @@ class _Workbook:
         )
 
     def _text(self, value: Any) -> str:
-        return self.trimmed(value) if isinstance(value, str) else cell_text(value)
+        return self.trimmed(value) if isinstance(value, str) else as_cell(value)
 
 
 def _open(data: bytes, *, data_only: bool) -> Any:

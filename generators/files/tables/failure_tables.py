@@ -13,7 +13,7 @@ import numpy as np
 from statespace.errors import ModelError, listing, located, warn
 from statespace.expressions import Expression
 from statespace.failure_records import FailureRecords
-from statespace.generators.files.sheets.cells import Row, Sheet, cell_text, loosely, usable, yes_or_no
+from statespace.generators.files.sheets.cells import Row, Sheet, as_cell, loosely, usable, yes_or_no
 from statespace.generators.files.sheets.numerals import Numerals
 from statespace.generators.files.tables.columns import Columns, TableKind
 from statespace.generators.files.tables.dated_records import date_in
@@ -140,7 +140,7 @@ class _FailureRows(Records):
             dict.fromkeys(cells),
             self.columns.text(word),
             word,
-            list(map(cell_text, failures)),
+            list(map(as_cell, failures)),
             lambda cell: self.at(rows[cells.index(cell)], word),
         )
         return np.array([found[cell] for cell in cells]), notes
@@ -264,14 +264,12 @@ def records_in_arrays(options: RecordOptions) -> FailureRecords:
         return np.broadcast_to(columns.get(word, default), columns["time"].shape).copy()
 
     def texts(word: str) -> list[str]:
-        return [
-            "" if repr(each) in ("None", "nan", "<NA>") else cell_text(each) for each in column(word, True).tolist()
-        ]
+        return ["" if repr(each) in ("None", "nan", "<NA>") else as_cell(each) for each in column(word, True).tolist()]
 
     def at(place: int, word: str) -> AbstractContextManager[None]:
         return located(subject=f"{word}[{place}]")
 
-    cells, failures = texts("event"), list(map(cell_text, options.failures))
+    cells, failures = texts("event"), list(map(as_cell, options.failures))
     label = str(getattr(options.columns.get("event"), "name", ""))
     if (
         not failures

@@ -39,9 +39,4 @@ class SharedTruncations(Submodel):
             self.found[threshold] = super().truncate(threshold, max_states=max_states, form=self.searched)
         arrays = self.found[threshold].arrays
         stays = np.array([arrays.clocks[move.clock].name not in self.absent for move in arrays.moves])
-        stays = stays[arrays.move_numbers]
-        offsets = np.append(0, np.cumsum(stays))[arrays.offsets].astype(arrays.offsets.dtype)
-        pruned = replace(
-            arrays, offsets=offsets, targets=arrays.targets[stays], move_numbers=arrays.move_numbers[stays]
-        )
-        return replace(self.found[threshold], arrays=pruned)
+        return replace(self.found[threshold], arrays=arrays.with_edges(stays[arrays.move_numbers]))
