@@ -28,10 +28,10 @@ def test_a_large_graph_shows_some_states():
 
 def test_a_result_shows_probabilities_if_its_solver_has_them():
     graph = load(CASES / "cold-standby.yaml").generate()
-    assert "state probability" in solve(graph)._repr_html_()
+    assert "name is its steady" in solve(graph)._repr_html_()
     shown = inline_svg(graph, result=solve(graph, "expm"))
     assert "<svg" in shown
-    assert "state probability" not in shown
+    assert "name is its steady" not in shown
 
 
 def test_a_diagram_shows_itself():
