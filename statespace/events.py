@@ -7,6 +7,7 @@ order, as one transition. The explorer, the simulator and the PRISM export know 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
@@ -259,3 +260,14 @@ class EventForm:
     decisions: tuple[TimedEvent, ...] = ()
     influence: InfluenceGraph | None = None
     failure_order: FailureOrder | None = None
+
+    @property
+    def combinations(self) -> int:
+        """The number of ways for the components to be in their states, without regard to what can be reached."""
+        sizes = {variable.name: variable.size for variable in self.variables}
+        ways = 1
+        for reading in self.readings:
+            if reading.down is not None:
+                copies = sizes[reading.variables[0]] - 1 if reading.style == "tally" else 1
+                ways *= math.comb(copies + len(reading.labels) - 1, copies)
+        return ways

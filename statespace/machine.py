@@ -5,16 +5,19 @@ from __future__ import annotations
 import gc
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 
 from statespace.errors import TooLargeError
 
-__all__ = ["available_cores", "available_memory", "paused_collector", "require_memory", "using_cores"]
+__all__ = ["available_cores", "available_memory", "paused_collector", "require_memory", "using_cores", "worker_threads"]
 
 # Asking the system costs more than work of this size does.
 _ALWAYS_FITS = 64 * 2**20
+_MOST_THREADS = 1024
 _cores: ContextVar[int] = ContextVar("cores", default=0)
 
 
@@ -36,6 +39,16 @@ def available_cores() -> int:
         return max(1, int(os.environ["STATESPACE_CORES"]))
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+@cache
+def worker_threads() -> ThreadPoolExecutor:
+    """The threads that compiled loops run on. They are kept, since starting one can take as long as a short loop."""
+    return ThreadPoolExecutor(_MOST_THREADS, "statespace")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=worker_threads.cache_clear)
 
 
 def available_memory() -> int:

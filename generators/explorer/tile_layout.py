@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from statespace.events import EventForm, Reading, TimedEvent
 from statespace.expressions import ONE, ZERO, Before, Expression, Variable, all_of, rewrite, where
-from statespace.expressions.tree import conjuncts
+from statespace.expressions.traversal import conjuncts
 from statespace.generators.explorer.formulas import split_speed
 from statespace.graph.separation import INNER, OUTER
 from statespace.graph.tiles import TileCoding

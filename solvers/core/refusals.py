@@ -12,10 +12,12 @@ from statespace.solvers.core.plans import Attempt
 __all__ = ["refusal", "rounded_up"]
 
 
-def rounded_up(tolerance: float) -> float:
-    """The next number with one digit."""
-    power = 10.0 ** math.floor(math.log10(tolerance))
-    return float(f"{math.ceil(tolerance / power) * power:.0e}")
+def rounded_up(number: float, digits: int = 1) -> float:
+    """A positive number rounded up to so many digits."""
+    if not math.isfinite(number):
+        return number
+    unit = 10.0 ** (math.floor(math.log10(number)) + 1 - digits)
+    return float(f"{math.ceil(number / unit) * unit:.{digits}g}")
 
 
 def _reached(attempt: Attempt) -> float:

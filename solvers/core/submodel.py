@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from statespace.errors import NotApplicableError
 from statespace.events import EventForm
 from statespace.graph import StateGraph
-from statespace.model import Explorable, Truncation
+from statespace.model import Explorable, Tileable, Truncation
+
+if TYPE_CHECKING:
+    from statespace.graph.tiles import TiledGraph
 
 __all__ = ["Submodel"]
 
@@ -26,6 +31,12 @@ class Submodel:
 
     def explore(self, form: EventForm, *, max_states: int | None = None) -> StateGraph:
         return self.whole.explore(form, max_states=max_states)
+
+    def explore_tiles(self, form: EventForm, *, max_states: int, warns: bool = False) -> TiledGraph:
+        """It never warns, since what a part cannot reach the whole may."""
+        if not isinstance(self.whole, Tileable):
+            raise NotApplicableError("the model cannot be explored in tiles")
+        return self.whole.explore_tiles(form, max_states=max_states)
 
     def truncate(
         self, threshold: float, *, counting: bool = True, max_states: int, form: EventForm | None = None

@@ -23,6 +23,7 @@ __all__ = [
     "chain_tolerance",
     "graph_plan",
     "graph_plans",
+    "is_curve",
     "name_of",
     "solver_for",
     "who_can",
@@ -59,7 +60,8 @@ def chain_tolerance(request: Request) -> float | None:
     return (request.solver or ctmc).tolerance_for(curve=False) if type(request.solver or ctmc) is type(ctmc) else None
 
 
-def _is_curve(measure: str) -> bool:
+def is_curve(measure: str) -> bool:
+    """Whether a measure is asked for at given times."""
     return measure in (*CURVE_MEASURES, "probabilities_at")
 
 
@@ -81,7 +83,7 @@ def graph_plan(solver: Solver | str, graph: Callable[[], Prepared], request: Req
         return plan
     changes: dict[str, Any] = {"reason": REASONS[name]}
     if name in MARKOV:
-        changes["offers"] = lambda measure: _is_curve(measure) == (name == "expm")
+        changes["offers"] = lambda measure: is_curve(measure) == (name == "expm")
     if request.tolerance is None:
         changes["accuracy"] = limits.APPROXIMATE_TOLERANCES.get(name, 0.0)
     return dataclasses.replace(plan, **changes)
@@ -100,7 +102,7 @@ def who_can(graph: Prepared | None, request: Request, measure: str, attempts: Se
         return ""
     if graph is None:
         return "Leave out --solver, and the method that suits the model is chosen."
-    unable = [name_of(request.solver), *(() if not measure else _ONLY_LONG_RUN if _is_curve(measure) else _ONLY_CURVES)]
+    unable = [name_of(request.solver), *(() if not measure else _ONLY_LONG_RUN if is_curve(measure) else _ONLY_CURVES)]
     values = [getattr(each.error, "estimate", None) for each in attempts]
     is_rare = any(isinstance(x, float) and min(abs(x), abs(1 - x)) < limits.LEAST_SIMULATED_CHANCE for x in values)
     if is_rare or (request.tolerance or 1) < limits.TIGHTEST_SIMULATION:

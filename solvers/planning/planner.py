@@ -43,7 +43,6 @@ from statespace.solvers.planning.methods import (
     solver_for,
 )
 from statespace.solvers.planning.problem import Problem
-from statespace.solvers.planning.size import combinations
 from statespace.solvers.planning.tiled import tiled_plans
 from statespace.solvers.reductions.first_failure import FIRST_FAILURE_MEASURES, FIRST_FAILURE_NOTE, until_first_failure
 
@@ -150,7 +149,7 @@ class Planner:
         tree, problem = getattr(self.problem.model, "fault_tree", None), self.problem
         if tree is None or not tree.is_static or self.request.solver is not None:
             return False
-        is_tiny = problem.is_exponential and combinations(problem.form) <= limits.SMALL_TREE
+        is_tiny = problem.is_exponential and problem.form.combinations <= limits.SMALL_TREE
         return not is_tiny and self.decomposition is not None and any(self.decomposition.closed_forms)
 
     @cached_property
@@ -161,7 +160,7 @@ class Planner:
             return None
         from statespace.solvers.reductions.lumping import lumped_model
 
-        model = lumped_model(self.problem.model, form) if combinations(form) > limits.TINY_TREE else None
+        model = lumped_model(self.problem.model, form) if form.combinations > limits.TINY_TREE else None
         return None if model is None else Planner(model, self.request)
 
     @cached_property
@@ -221,7 +220,7 @@ class Planner:
         plans = self._by_parts() if self.decomposition else []
         if not self.truncates:
             whole = graph_plans(self._whole, request, is_exponential=problem.is_exponential)
-            stops_first = self.decomposition or combinations(problem.form) > limits.LARGE_GRAPH
+            stops_first = self.decomposition or problem.form.combinations > limits.LARGE_GRAPH
             plans += tiled_plans(problem, is_last=False)
             plans += self._until_failure() + whole if stops_first else whole + self._until_failure()
         may_truncate = problem.is_exponential and request.truncation is not False

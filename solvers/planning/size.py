@@ -17,7 +17,7 @@ import numpy as np
 from statespace.events import EventForm, Reading, Step, TimedEvent
 from statespace.expressions import ONE, Evaluator, Expression
 
-__all__ = ["combinations", "least_states"]
+__all__ = ["least_states"]
 
 _MOST_OWN_STATES = 200
 _PATHS, _LONGEST_PATH, _LEAST_SURVIVORS = 256, 32, 16
@@ -27,16 +27,6 @@ _SAMPLING_MARGIN = 2.0
 
 def _components(form: EventForm) -> list[Reading]:
     return [reading for reading in form.readings if reading.down is not None]
-
-
-def combinations(form: EventForm) -> int:
-    """The number of ways for the components to be in their states, without regard to what can be reached."""
-    sizes = {variable.name: variable.size for variable in form.variables}
-    ways = 1
-    for reading in _components(form):
-        copies = sizes[reading.variables[0]] - 1 if reading.style == "tally" else 1
-        ways *= math.comb(copies + len(reading.labels) - 1, copies)
-    return ways
 
 
 @dataclass(frozen=True)

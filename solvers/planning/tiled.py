@@ -11,11 +11,9 @@ from statespace.model import MAX_STATES, Tileable, TooManyStatesError
 from statespace.solvers.core.contract import Solver
 from statespace.solvers.core.measures import MEASURES, Measures
 from statespace.solvers.core.plans import NotPlannedError, Plan
-from statespace.solvers.core.submodel import Submodel
 from statespace.solvers.planning import limits
-from statespace.solvers.planning.methods import ASKED, MARKOV, REASONS, solver_for
+from statespace.solvers.planning.methods import ASKED, MARKOV, REASONS, is_curve, solver_for
 from statespace.solvers.planning.problem import Problem
-from statespace.solvers.planning.size import combinations
 from statespace.solvers.reductions.first_failure import (
     FIRST_FAILURE_MEASURES,
     FIRST_FAILURE_NOTE,
@@ -31,34 +29,25 @@ __all__ = ["tiled_plans"]
 _NOTE = "The rates were applied from the rules, with no stored graph."
 
 
-def _root(problem: Problem) -> object:
-    model = problem.model
-    while isinstance(model, Submodel):
-        model = model.whole
-    return model
-
-
 def _may_pay(problem: Problem, is_last: bool) -> bool:
     form = problem.form
     is_deep = any(variable.size > limits.MOST_TILED_VALUES for variable in form.variables)
     # A dynamic fault tree has a reduction of its own, and an immediate transition has no rate.
     is_plain = form.influence is None and all(event.law.exponential_rate is not None for event in form.events)
-    return is_plain and (is_last or not is_deep) and combinations(form) * 10 >= limits.LEAST_TILED_STATES
+    return is_plain and (is_last or not is_deep) and form.combinations * 10 >= limits.LEAST_TILED_STATES
 
 
 def _explored(problem: Problem, is_last: bool, renews: bool | None) -> TiledGraph:
     """The whole graph or, if `renews` is given, that up to the first failure."""
-    root, request, sized = _root(problem), problem.request, problem
+    model, request, sized = problem.model, problem.request, problem
     if renews is not None and (stopped := until_first_failure(problem.model, counting=request.counting)):
         sized = Problem(stopped, request)
     most = request.max_states or (limits.MOST_TILED_STATES if is_last else MAX_STATES)
-    if not isinstance(root, Tileable) or sized.least_states > most:
+    if not isinstance(model, Tileable) or sized.least_states > most:
         raise NotPlannedError("it has too many states")
     form = problem.form if renews is None else with_one_down_state(problem.form, renews=renews)
     try:
-        graph = root.explore_tiles(
-            form, max_states=most, warns=renews is None and not isinstance(problem.model, Submodel)
-        )
+        graph = model.explore_tiles(form, max_states=most, warns=renews is None)
     except TooManyStatesError as error:
         problem.least_states = max(problem.least_states, most + 1)
         raise NotPlannedError(error.cause) from None
@@ -89,7 +78,7 @@ def tiled_plans(problem: Problem, *, is_last: bool) -> list[Plan]:
         return Measures(solver, solution)
 
     def offers(name: str, is_first_failure: bool) -> Callable[[str], bool]:
-        measures = {each for each in MEASURES if each.endswith(("_at", "_by")) == (name == "expm")}
+        measures = {each for each in MEASURES if is_curve(each) == (name == "expm")}
         measures = {each for each in measures if (each in FIRST_FAILURE_MEASURES) == is_first_failure}
         return lambda measure: measure in measures and problem.built is None
 

@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from statespace.errors import ModelError
-from statespace.expressions.traversal import conjuncts, operands_first, walk
+from statespace.expressions.traversal import operands_first, walk
 from statespace.units import Unit, read_unit, unit_named
 
 __all__ = [
@@ -34,8 +34,6 @@ __all__ = [
     "Variable",
     "all_of",
     "any_of",
-    "conjuncts",
-    "operands_first",
     "operation",
     "total",
     "where",

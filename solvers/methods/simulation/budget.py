@@ -12,8 +12,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from statespace.deadline import OutOfTimeError, seconds_left
+from statespace.solvers.core.refusals import rounded_up
 
-__all__ = ["NO_LIMIT", "Budget", "OutOfBudgetError", "rounded_up"]
+__all__ = ["NO_LIMIT", "Budget", "OutOfBudgetError"]
 
 NO_LIMIT = 2**62
 _DEFAULT_WORK = 20_000_000_000
@@ -95,17 +96,11 @@ class Budget:
         if self.is_bound_by_time:
             taken = time.monotonic() - self._began
             seconds = max(2 * self._seconds, 2 * taken * events / self.events if self.events else 0) + 10
-            more = f"Allow it a longer time limit, of {rounded_up(seconds):.0f} s or so for this measure (--time-limit)"
+            more = (
+                f"Allow it a longer time limit, of {rounded_up(seconds, 2):.0f} s or so for this measure (--time-limit)"
+            )
             return more if seconds <= max(_FEASIBLE_SECONDS, 3 * self._seconds) else ""
         events = max(events, 2 * (self.max_events or self.events), 1000)
         if not events * max(self.work / max(self.events, 1), 20) <= _FEASIBLE_WORK:
             return ""
-        return f"Allow it more events, as in max_events={rounded_up(events):.1e} (--max-events)"
-
-
-def rounded_up(number: float) -> float:
-    """A positive number rounded up to two digits."""
-    if not math.isfinite(number):
-        return number
-    unit = 10.0 ** (math.floor(math.log10(number)) - 1)
-    return math.ceil(number / unit) * unit
+        return f"Allow it more events, as in max_events={rounded_up(events, 2):.1e} (--max-events)"

@@ -12,7 +12,8 @@ from statespace.errors import ModelError
 from statespace.events import StateVariable
 from statespace.expressions import Before, Expression, Operation, Variable, rewrite, total
 from statespace.expressions.lookup import PiecewiseLinear
-from statespace.expressions.tree import SHALLOW, operands_first
+from statespace.expressions.traversal import operands_first
+from statespace.expressions.tree import SHALLOW
 from statespace.solvers.methods.simulation.kernel import records as op
 from statespace.vectors import Indices
 
