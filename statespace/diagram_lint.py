@@ -162,9 +162,10 @@ def _law_slips(diagram: ComponentDiagram, rule: WrittenRule) -> Iterator[Slip]:
     if law.name == "lognormal" and "mu" in law.numbers and not _takes_logarithm(law.expressions["mu"]):
         mu, sigma = law.numbers["mu"], law.numbers["sigma"]
         log_hours = -math.inf if diagram.hours is None else mu + math.log(diagram.hours)
-        life = (_mean_life_and_outage(diagram) or [math.inf])[0]
+        is_long = diagram.restores(rule) and mu >= 4
+        life = ((is_long and _mean_life_and_outage(diagram)) or [math.inf])[0]
         # A repair of months, or one that rivals the life, against a life of ten thousand years.
-        slow = diagram.restores(rule) and mu >= 4 and (log_hours > math.log(2000) or mu > math.log(life / 2))
+        slow = is_long and (log_hours > math.log(2000) or mu > math.log(life / 2))
         if slow or log_hours > math.log(1e8) or mu > 30 or sigma > 4:
             text = (
                 f"mu and sigma belong to the time's logarithm, so the mean is {law.expectation:.3g}. If they "

@@ -17,8 +17,9 @@ import numpy as np
 from statespace.errors import ModelError
 from statespace.events import Step, TimedEvent
 from statespace.expressions import ONE, Expression, all_of, operation
-from statespace.generators.explorer.formulas import features_of, group, specialised, split_speed
+from statespace.generators.explorer.formulas import features_of, group, is_column, specialised, split_speed
 from statespace.generators.explorer.frames import Frame, Frontier
+from statespace.generators.explorer.numbering import GrowingArray
 from statespace.graph import Move
 from statespace.graph.coding import Codes
 from statespace.graph.validity import ValidityConditions
@@ -46,21 +47,23 @@ class MoveTable:
         self.clock_numbers, self.premises = clock_numbers, premises
         self.tagged: list[Move] = []
         self.moves: list[Move] = []
-        self._move_numbers: dict[int, int] = {}
+        self._move_numbers = GrowingArray(np.int32)
 
     def tag(self, move: Move) -> int:
         """A new tag."""
         self.tagged.append(move)
+        self._move_numbers.extend([_NONE])
         return len(self.tagged) - 1
 
     def move_numbers(self, tags: Any) -> Any:
         """The numbers that edges with these tags get."""
-        distinct, which = group([tags])
-        for (tag,) in distinct:
-            if tag not in self._move_numbers:
-                self._move_numbers[int(tag)] = len(self.moves)
-                self.moves.append(self.tagged[int(tag)])
-        return _by_row([self._move_numbers[int(tag)] for (tag,) in distinct], which)
+        known = self._move_numbers.data
+        if (found := known.take(tags)).min(initial=0) == _NONE:
+            for tag in np.unique(np.extract(found == _NONE, tags)).tolist():
+                known[tag] = len(self.moves)
+                self.moves.append(self.tagged[tag])
+            found = known.take(tags)
+        return found if is_column(found) else int(found)
 
 
 def _by_row(values: list[int], which: Any) -> Any:
@@ -69,8 +72,10 @@ def _by_row(values: list[int], which: Any) -> Any:
 
 def _as_mask(values: Any) -> Any:
     """True or False where all rows agree, else an array."""
+    if not is_column(values):
+        return bool(values)
     count = np.count_nonzero(values)
-    return bool(count) if count in (0, np.size(values)) else np.asarray(values, dtype=bool)
+    return bool(count) if count in (0, len(values)) else np.asarray(values, dtype=bool)
 
 
 class Firing:
@@ -95,7 +100,7 @@ class Firing:
         if not len(rows):
             return rows, _NONE
         values = [frontier.evaluate(feature) for feature in self._features]
-        gathered = [value.take(rows) if np.ndim(value) else value for value in values]
+        gathered = [value.take(rows) if is_column(value) else value for value in values]
         distinct, which = group([frontier.defined(*pair, rows) for pair in zip(gathered, self._features, strict=True)])
         for place, key in enumerate(distinct):
             if key not in self._first_tags:
@@ -134,7 +139,7 @@ class Firing:
             if (applies := _as_mask(frame.evaluate(step.when))) is False:
                 continue
             first = step.branches[0]
-            if len(step.branches) == 1 and first.probability is ONE and not first.restarts:
+            if len(step.branches) == 1 and first.probability is ONE and first.restarts in ((), (self.event.name,)):
                 frame.assign([(applies, first.assignments)])
             else:
                 frame, tags = self._branch(frame, tags, step, applies)

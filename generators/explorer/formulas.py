@@ -16,7 +16,7 @@ import numpy as np
 from statespace.expressions import Before, Constant, Expression, Operation, Variable, rewrite
 from statespace.expressions.tree import TRUTH_OPERATORS
 
-__all__ = ["features_of", "group", "specialised", "split_speed"]
+__all__ = ["features_of", "group", "is_column", "specialised", "split_speed"]
 
 
 def _is_whole(node: Expression, known: dict[Expression, bool]) -> bool:
@@ -65,23 +65,33 @@ def split_speed(speed: Expression) -> tuple[list[Expression], list[Expression]]:
     return ([speed], []) if isinstance(speed, Operation) and speed.operator in TRUTH_OPERATORS else ([], [speed])
 
 
+def is_column(values: Any) -> bool:
+    """Whether there is a value for each row, and not one for all."""
+    return getattr(values, "ndim", 0) > 0
+
+
 def group(columns: list[Any]) -> tuple[list[tuple[float, ...]], Any]:
     """The distinct rows of these columns, and for each row which one it is: None if there is only one."""
     ranges = [
-        (float(np.min(column)), float(np.max(column))) if np.ndim(column) else (column, column) for column in columns
+        (float(column.min()), float(column.max())) if is_column(column) else (column, column) for column in columns
     ]
     varying = [
         (column, low, high - low + 1) for column, (low, high) in zip(columns, ranges, strict=True) if low != high
     ]
     if not varying:
         return [tuple(float(low) for low, _ in ranges)], None
-    if math.prod(width for *_, width in varying) < 2**52:
+    if (span := math.prod(width for *_, width in varying)) < 2**52:
         key: Any = 0.0
         for column, low, width in varying:
             key = key * width + (column - low)
-        _, examples, which = np.unique(key, return_index=True, return_inverse=True)
+        if span <= 4 * len(key):
+            key, examples = key.astype(np.intp), np.full(int(span), -1)
+            examples[key] = np.arange(len(key))
+            examples, which = examples[examples >= 0], np.cumsum(examples >= 0).take(key) - 1
+        else:
+            _, examples, which = np.unique(key, return_index=True, return_inverse=True)
     else:
         table = np.stack([column for column, *_ in varying], axis=1)
         _, examples, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    values = [column[examples].tolist() if np.ndim(column) else [float(column)] * len(examples) for column in columns]
+    values = [column[examples].tolist() if is_column(column) else [float(column)] * len(examples) for column in columns]
     return list(zip(*values, strict=True)), which.ravel()

@@ -10,6 +10,7 @@ import numpy as np
 from statespace.errors import ModelError
 from statespace.events import EventForm
 from statespace.expressions import Evaluator, Expression
+from statespace.generators.explorer.formulas import is_column
 from statespace.graph.coding import Codes, Coding
 from statespace.graph.states import name_state
 from statespace.vectors import Indices
@@ -58,7 +59,7 @@ class Frontier:
     def where(self, condition: Expression) -> Any:
         """Whether a condition holds in each state."""
         holds = self.defined(self.evaluate(condition), condition)
-        return np.asarray(holds, dtype=bool) if np.ndim(holds) else np.full(len(self.codes), bool(holds))
+        return np.asarray(holds, dtype=bool) if is_column(holds) else np.full(len(self.codes), bool(holds))
 
 
 class Frame:
@@ -97,19 +98,30 @@ class Frame:
     def take(self, places: Indices) -> Frame:
         """The frame of some of its rows, which may repeat."""
         frame = Frame(self.frontier, self.rows[places], self._known)
-        frame._changed = {name: held[places] if np.ndim(held) else held for name, held in self._changed.items()}
+        frame._changed = {name: held[places] if is_column(held) else held for name, held in self._changed.items()}
         return frame
 
     def codes(self) -> Codes:
         """The states that the rows have reached."""
         codes = self.frontier.codes.take(self.rows, axis=0)
+        shifts: dict[int, Any] = {}
         for name, value in self._changed.items():
             word, stride, size = self.frontier.coding.places[name]
-            digits = np.asarray(value).astype(np.int64)
-            # As unsigned numbers, negative values are too large as well.
-            if digits.view(np.uint64).max() >= size or (
-                np.asarray(value).dtype.kind == "f" and np.any(digits != value)
-            ):
+            if not _is_in_range(value, size):
                 raise ModelError(f"it gives the variable {name!r} a value that is not in range({size})")
-            codes[:, word] += (digits - self._earlier[name]) * stride
+            if size > 1:
+                shift = np.subtract(value, self._earlier[name], dtype=np.int64, casting="unsafe") * stride
+                shifts[word] = shifts[word] + shift if word in shifts else shift
+        for word, shift in shifts.items():
+            codes[:, word] += shift
         return codes
+
+
+def _is_in_range(value: Any, size: int) -> bool:
+    if not is_column(value):
+        return bool(0 <= value < size and value == int(value))
+    if value.dtype.kind == "b":
+        return size > 1 or not value.any()
+    digits = value.astype(np.int64, copy=False)
+    # As unsigned numbers, negative values are too large as well.
+    return bool(digits.view(np.uint64).max(initial=0) < size and (value.dtype.kind != "f" or np.all(digits == value)))

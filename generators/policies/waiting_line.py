@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from statespace.errors import ModelError
-from statespace.events import Reading
+from statespace.events import Reading, Step
 from statespace.expressions import ONE, ZERO, Expression, operation, total, where
 from statespace.generators.compiler.builder import Builder
 from statespace.generators.compiler.event_builder import assign
@@ -19,20 +20,7 @@ class WaitingLine:
     """Each of its `places` holds 0, or the number of one of `labels`, from 1.
 
     The scratch variables `who`, `many` and `gap` pass their arguments to steps that all share, which keeps
-    the form small.
-
-    Attributes
-    ----------
-    append : Step
-        Puts `many` of `who` at the end.
-    append_one : Step
-        The same with fewer operations, where `many` is 1 at most.
-    find : Step
-        Sets `gap` to the last place that holds `who`.
-    close_gap : Step
-        Takes out the place number `gap`.
-    moved_up : dict
-        The assignments that take out the first place.
+    the form small. A step is made when it is first used.
     """
 
     def __init__(
@@ -47,16 +35,43 @@ class WaitingLine:
         builder.readings.append(
             Reading(builder.unique(name), "line", tuple(p.name for p in line), tuple(labels), crews=crews)
         )
-        who, gap, many = self.who, self.gap, self.many = [builder.variable(each, 1) for each in ("who", "gap", "many")]
-        places = list(enumerate(zip(line, [*line[1:], ZERO], strict=True), start=1))
-        last_place = operation("max", *(where(place.equals(who), number, 0) for number, (place, _) in places))
-        self.find = assign({gap.name: last_place, who.name: ZERO}, who > 0)
-        closed = {place.name: where(gap <= number, behind, place) for number, (place, behind) in places}
-        self.close_gap = assign({**closed, gap.name: ZERO}, gap > 0)
-        end = total(place > 0 for place in line) + many
-        joined = {place.name: where(place.equals(0) & (end >= number), who, place) for number, (place, _) in places}
-        self.append = assign({**joined, who.name: ZERO, many.name: ZERO}, many > 0)
-        after = zip(line, [ONE, *line], strict=False)
-        joined = {place.name: where(place > 0, place, where(ahead > 0, who, 0)) for place, ahead in after}
-        self.append_one = assign({**joined, who.name: ZERO, many.name: ZERO}, many > 0)
-        self.moved_up: dict[str, Expression] = {place.name: behind for _, (place, behind) in places}
+        self.who, self.gap, self.many = (builder.variable(each, 1) for each in ("who", "gap", "many"))
+
+    @cached_property
+    def moved_up(self) -> dict[str, Expression]:
+        """The assignments that take out the first place."""
+        return {place.name: behind for place, behind in zip(self.places, [*self.places[1:], ZERO], strict=True)}
+
+    @cached_property
+    def find(self) -> Step:
+        """Sets `gap` to the last place that holds `who`."""
+        held = (where(place.equals(self.who), number, 0) for number, place in enumerate(self.places, start=1))
+        return assign({self.gap.name: operation("max", *held), self.who.name: ZERO}, self.who > 0)
+
+    @cached_property
+    def close_gap(self) -> Step:
+        """Takes out the place number `gap`."""
+        closed = {
+            place.name: where(self.gap <= number, self.moved_up[place.name], place)
+            for number, place in enumerate(self.places, start=1)
+        }
+        return assign({**closed, self.gap.name: ZERO}, self.gap > 0)
+
+    @cached_property
+    def append(self) -> Step:
+        """Puts `many` of `who` at the end."""
+        end = total(place > 0 for place in self.places) + self.many
+        return self._joining(
+            where(place.equals(0) & (end >= number), self.who, place)
+            for number, place in enumerate(self.places, start=1)
+        )
+
+    @cached_property
+    def append_one(self) -> Step:
+        """The same with fewer operations, where `many` is 1 at most."""
+        after = zip(self.places, [ONE, *self.places], strict=False)
+        return self._joining(where(place > 0, place, where(ahead > 0, self.who, 0)) for place, ahead in after)
+
+    def _joining(self, contents: Iterable[Expression]) -> Step:
+        joined = {place.name: content for place, content in zip(self.places, contents, strict=True)}
+        return assign({**joined, self.who.name: ZERO, self.many.name: ZERO}, self.many > 0)

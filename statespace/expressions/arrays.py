@@ -57,10 +57,12 @@ class Evaluator:
     def __call__(self, node: Expression) -> Any:
         value = self._known.get(node)
         if value is None:
-            for each in operands_first(node, self._deep_operands) if node.height > SHALLOW else ():
-                if each not in self._known:
-                    self._known[each] = self._compute(each)
-            value = self._known[node] = self._known[node] if node in self._known else self._compute(node)
+            if node.height > SHALLOW:
+                for each in operands_first(node, self._deep_operands):
+                    if each not in self._known:
+                        self._known[each] = self._compute(each)
+                return self._known[node]
+            value = self._known[node] = self._compute(node)
         return value
 
     def _deep_operands(self, node: Expression) -> tuple[Expression, ...]:
@@ -70,13 +72,13 @@ class Evaluator:
         if node.is_fixed:
             number = node.value
             return int(number) if number.is_integer() and abs(number) < _SMALL_INTEGER else number
+        if isinstance(node, Operation):
+            return apply_operator(node.operator, list(map(self, node.children)))
         if isinstance(node, Variable):
             return self._columns(node.name)
         if isinstance(node, Before):
             return self._earlier(node.name)
-        if not isinstance(node, Operation):
-            raise ModelError(f"'{node}' has no meaning outside a model")
-        return apply_operator(node.operator, [self(child) for child in node.children])
+        raise ModelError(f"'{node}' has no meaning outside a model")
 
 
 def _kind(value: Any) -> str:

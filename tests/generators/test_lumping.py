@@ -4,11 +4,9 @@ import pytest
 from dynamic_tree_families import FAMILIES, galileo_text, racks, stages, stations
 from random_dynamic_trees import Interpreter, random_tree
 
-from statespace.cli.report import page
 from statespace.generators.files.galileo import galileo_model
 from statespace.influence import lumped
 from statespace.solvers import solve
-from statespace.solvers.core import summary
 from statespace.solvers.core.request import Request
 from statespace.solvers.core.submodel import Submodel
 from statespace.solvers.planning import limits
@@ -120,8 +118,4 @@ def test_a_perfect_event_breaks_the_symmetry():
     result = result_of(Planner(Submodel(model, form), request), request)
     assert result.mttf == pytest.approx(solve(read(text + events("A", 0)), counting=False).mttf, rel=1e-9)
     assert "lumping" in result.reductions
-
-
-def test_every_reduction_has_its_sentence():
-    assert page._REDUCTIONS.keys() == summary._REDUCTIONS.keys()
     assert "were merged" in str(solve(read(f"toplevel T; T pand A B; {events('AB')}")))

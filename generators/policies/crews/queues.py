@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import cache
 
 from statespace.events import Reading, Step
 from statespace.expressions import Constant, Expression, operation, where
@@ -125,8 +126,10 @@ class FifoQueue(_Queue):
         }
         builder.implied.update(variable.name for variable in self.waiting.values())
         self._promote = self._promotion()
-        self._leave = {each: self._leaving(each) for each in customers}
-        self._join = {each: self._joining(each) for each in customers}
+        self._leave = cache(self._leaving)
+        self._join = {
+            each: (self._joining_alone if each.member.count == 1 else self._joining)(each) for each in customers
+        }
 
     def _promotion(self) -> Step:
         line, promoted = self.line, dict(self._line.moved_up)
@@ -155,7 +158,20 @@ class FifoQueue(_Queue):
             self._line.who.name: where(new > taken, self.codes[customer], 0),
             self._line.many.name: new - taken,
         }
-        return [assign(changes, new > 0), self._line.append_one if customer.member.count == 1 else self._line.append]
+        return [assign(changes, new > 0), self._line.append]
+
+    def _joining_alone(self, customer: Customer) -> list[Step]:
+        """The same in fewer operations, for a member that has no copies."""
+        served, waiting, line = self.served[customer], self.waiting[customer], self._line
+        is_free, must_wait = self.busy < self.crews, self.busy >= self.crews
+        changes = {
+            served.name: is_free,
+            self.busy.name: self.busy + is_free,
+            waiting.name: must_wait,
+            line.who.name: where(must_wait, self.codes[customer], 0),
+            line.many.name: must_wait,
+        }
+        return [assign(changes, customer.need > served + waiting), line.append_one]
 
     def without_crew(self, draft: EventBuilder, customer: Customer) -> list[EventBuilder]:
         waiting, variants = self.waiting[customer], []
@@ -187,7 +203,7 @@ class FifoQueue(_Queue):
                 steps.append(self.releases[each])
                 freed += 1
             elif each.state is None or emptied or len(each.need.variables) > 1:
-                steps += [self.releases[each], *self._leave[each] * min(each.member.count, len(self.line))]
+                steps += [self.releases[each], *self._leave(each) * min(each.member.count, len(self.line))]
                 freed += each.member.count
         targets = draft.arrow.targets if draft.arrow else ()
         joining = [each for each in affected if not each.is_only_moved_by(draft) or each.may_need_crew_in(targets)]
