@@ -7,12 +7,11 @@ Walker and Ni (2011), "Anderson acceleration for fixed-point iterations", SIAM J
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from itertools import count
 
 import numpy as np
 
-from statespace.solvers.numerics.threads import in_chunks
+from statespace.solvers.numerics.threads import in_chunks, in_shares
 from statespace.vectors import EPSILON, Vector
 
 __all__ = ["StalledError", "fixed_point", "fixed_point_in_place", "largest", "largest_ratio", "remembered"]
@@ -69,7 +68,9 @@ def fixed_point_in_place(step: Callable[[Vector, Vector], None], unit: Vector, t
     error: the caller checks the result, and asks again for what is missing. The iteration also ends when the change
     fails to halve within `patience` steps, with `StalledError` unless it has come a long way.
     """
-    depth = remembered(len(unit))
+    from statespace.solvers.numerics.vector_loops import mix, record_change
+
+    depth, unit = remembered(len(unit)), np.ascontiguousarray(unit, dtype=np.float64)
     # An iterate is held in the place that its change will take.
     images, changes = np.empty((depth, len(unit))), np.zeros((depth, len(unit)))
     products = np.zeros((depth, depth))
@@ -77,8 +78,8 @@ def fixed_point_in_place(step: Callable[[Vector, Vector], None], unit: Vector, t
     for number in count():
         place, held = number % depth, min(number + 1, depth)
         step(changes[place], images[place])
-        found = in_chunks(_record_change, images[place], changes[place], unit, changes[:held])
-        size = float(found[:, 0].max())
+        found = np.hstack(in_shares(record_change, len(unit), images[place], unit, changes[:held], place))
+        size = np.nan if np.isnan(found[place]).any() else float(found[-1].max())
         first = first or size
         if size < best / 2:
             best, due = size, number + patience
@@ -88,18 +89,7 @@ def fixed_point_in_place(step: Callable[[Vector, Vector], None], unit: Vector, t
             break
         if number >= due or not size < 1e150:
             raise StalledError
-        products[place, :held] = products[:held, place] = found[:, 1:].sum(axis=0)
-        in_chunks(partial(_mix, _mixture(products[:held, :held])), images[:held], changes[(number + 1) % depth])
+        products[place, :held] = products[:held, place] = found[:-1].sum(axis=1)
+        in_shares(mix, len(unit), _mixture(products[:held, :held]), images[:held], changes[(number + 1) % depth])
     del changes
     return images[place].copy()
-
-
-# These use einsum, since the threads of BLAS would compete with ours.
-def _record_change(image: Vector, change: Vector, unit: Vector, changes: Vector) -> list[float]:
-    np.subtract(image, change, out=change)
-    change /= unit
-    return [largest(change), *np.einsum("ij,j->i", changes, change)]
-
-
-def _mix(weights: Vector, images: Vector, out: Vector) -> None:
-    np.einsum("i,ij->j", weights, images, out=out)

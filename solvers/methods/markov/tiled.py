@@ -15,6 +15,7 @@ from statespace.events import EventForm
 from statespace.expressions import Expression, operation, total, where
 from statespace.graph.tiles import TiledGraph, TiledValues
 from statespace.machine import require_memory
+from statespace.progress import progress
 from statespace.solvers.core.contract import DOWN, FAILURES, TIME, UP, Estimate, LevelShares, Quantity, Solution
 from statespace.solvers.core.outcomes import Outcomes
 from statespace.solvers.methods.markov.expm import LOOSEST, Pass
@@ -23,6 +24,7 @@ from statespace.solvers.numerics.markov.csr import SMALLER_MODEL
 from statespace.solvers.numerics.markov.gauss_seidel import GaussSeidel
 from statespace.solvers.numerics.markov.iterative import iterate
 from statespace.solvers.numerics.markov.tiled import TiledChain, TiledGauges
+from statespace.solvers.numerics.transient.chebyshev import chebyshev_readings
 from statespace.solvers.numerics.transient.steady_state_detection import LimitDetector
 from statespace.solvers.numerics.transient.time_stepping import follow
 from statespace.vectors import EPSILON, Vector
@@ -110,7 +112,7 @@ class TiledSolution(Solution):
     def may_stop_changing(self) -> bool:
         if all((share := self.long_run(side)).value > share.error for side in (UP, DOWN)):
             return False
-        raise NotApplicableError("in the long run it is never up or never down, or too seldom for floating point")
+        raise NotApplicableError("in the steady state it is never up or never down, or too seldom for floating point")
 
     def _follow(self, times: Vector, rows: list[tuple[Quantity, Vector]]) -> tuple[Estimate, Estimate]:
         gauges = TiledGauges(self._chain, [self._amounts(quantity)._replace(pool=pool) for quantity, pool in rows])
@@ -119,7 +121,20 @@ class TiledSolution(Solution):
         if times[-1] == 0 or not self._chain.exits.any():
             at, totals = (np.outer(lengths, gauges @ initial) for lengths in (np.ones_like(times), times))
             return Estimate(at, np.zeros_like(at)), Estimate(totals, np.zeros_like(at))
-        jumps = _JUMPS[self._is_last]
+        with progress(f"following {self._chain.size:,} states") as report:
+            series = chebyshev_readings(self._chain, initial, times, gauges, tolerance / 4, report)
+        if series is None:
+            return self._stepped(initial, times, gauges)
+        found, is_met = series
+        if not is_met.all():
+            for whole, rest in zip(
+                (found.at, found.totals), self._stepped(initial, times[~is_met], gauges), strict=True
+            ):
+                whole.value[~is_met], whole.error[~is_met] = rest.value, rest.error
+        return found.at, found.totals
+
+    def _stepped(self, initial: Vector, times: Vector, gauges: TiledGauges) -> tuple[Estimate, Estimate]:
+        jumps, tolerance = _JUMPS[self._is_last], self._tolerance
         if self._chain.exits.min() == 0 and times[-1] * self._chain.exits.max() > jumps:
             raise NotApplicableError(f"without a stored graph, t = {times[-1]:g} is too many transitions away")
         detector = LimitDetector(self._stationary, gauges.__matmul__, gauges.max(axis=1), tolerance / 2)

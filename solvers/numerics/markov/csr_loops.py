@@ -120,14 +120,21 @@ def advance(turned: Rows, stay: Vector, old: Vector, new: Vector, first: int, la
 
 @compiled_arithmetic
 def sweep(turned: Rows, exits: Vector, feed: Vector, old: Vector, new: Vector, first: int, last: int) -> None:
-    """A Gauss-Seidel sweep of some states. It reads only old values of the others, so threads cannot race."""
+    """A Gauss-Seidel sweep of some states. It reads only old values of the others, so threads cannot race.
+
+    Each row's sources must be in rising order, as `reverse` leaves them.
+    """
     offsets, sources, numbers, table = turned
-    start = np.uint64(first)
+    start, one = np.uint64(first), np.uint64(1)
+    edge = offsets[start]
     for state in range(start, np.uint64(last)):
-        total = feed[state]
-        for edge in range(offsets[state], offsets[state + np.uint64(1)]):
-            source = np.uint64(sources[edge])
-            total += table[numbers[edge]] * (new[source] if source - start < state - start else old[source])
+        total, end = feed[state], offsets[state + one]
+        while edge < end and sources[edge] < start:
+            total, edge = total + table[numbers[edge]] * old[sources[edge]], edge + one
+        while edge < end and sources[edge] < state:
+            total, edge = total + table[numbers[edge]] * new[sources[edge]], edge + one
+        while edge < end:
+            total, edge = total + table[numbers[edge]] * old[sources[edge]], edge + one
         total /= exits[state]
         new[state] = 0.0 if abs(total) < LEAST else total
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from statespace.deadline import check_deadline
 from statespace.solvers.numerics.anderson import fixed_point_in_place
-from statespace.solvers.numerics.threads import in_chunks
+from statespace.solvers.numerics.threads import in_shares
 from statespace.vectors import Vector
 
 if TYPE_CHECKING:
@@ -27,10 +27,6 @@ FLOOR = 1e-200
 """At that scale, values below this are followed only in absolute terms."""
 # Plain sweeps can send flow round a cycle for ever. Holding back a part of it ends that.
 _HELD_BACK = 0.15
-
-
-def _hold_back(new: Vector, old: Vector) -> None:
-    new += _HELD_BACK * (old - new)
 
 
 class GaussSeidel:
@@ -54,12 +50,14 @@ class GaussSeidel:
 
     def sweep(self, values: Vector, feed: Vector, count: int, out: Vector | None = None) -> Vector:
         """The values after some sweeps, the last of them damped."""
+        from statespace.solvers.numerics.vector_loops import blend
+
         out = np.empty_like(values) if out is None else out
         for left in reversed(range(count)):
             check_deadline("iterating the balance equations")
             old, values = values, self._spare if left % 2 else out
             self.chain.sweep(self._exits, feed, old, values)
-        in_chunks(_hold_back, out, old)
+        in_shares(blend, len(out), _HELD_BACK, old, out)
         return out
 
     def cycle(self, feed: Vector, values: Vector, out: Vector) -> None:

@@ -70,23 +70,29 @@ def advance(
     rate: float,
     old: Vector,
     new: Vector,
+    reflects: bool,
     gauges: tuple[Vector, Indices],
     first: int,
     last: int,
 ) -> Vector:
-    """One jump of the chain uniformised at `rate`. Returns the readings of `old`, by the gauges' pool and places."""
+    """One jump of the chain uniformised at `rate`; if it `reflects`, twice that less what `new` held.
+
+    Returns the readings of `old`, by the gauges' pool and places, and last the 1-norm of `new`.
+    """
     (pool, places), offsets, interval = gauges, tables.offsets, 1 / rate
     sums = np.empty(_longest(offsets, first, last))
     # A sum for each position, since one sum for all could not use vector instructions.
-    readings = np.zeros((places.shape[1], len(sums)))
+    readings = np.zeros((places.shape[1] + 1, len(sums)))
+    norms = readings[places.shape[1]]
     for tile in range(first, last):
         start, size = np.uint64(offsets[tile]), np.uint64(offsets[tile + 1] - offsets[tile])
         for step in range(size):
             sums[step] = (rate - exits[start + step]) * old[start + step]
         _gather(tables, np.int64(tables.link_offsets[tile]), np.int64(tables.link_offsets[tile + 1]), old, sums)
         for step in range(size):
-            total = sums[step] * interval
-            new[start + step] = total if total > LEAST else 0.0
+            total = 2 * interval * sums[step] - new[start + step] if reflects else interval * sums[step]
+            new[start + step] = total if abs(total) > LEAST else 0.0
+            norms[step] += abs(total)
         for gauge in range(places.shape[1]):
             if places[tile, gauge] >= 0:
                 place = np.uint64(places[tile, gauge])
@@ -100,7 +106,8 @@ def sweep(tables: TileTables, exits: Vector, feed: Vector, old: Vector, new: Vec
     """A Gauss-Seidel sweep of some tiles. It reads only old values of the others, so threads cannot race."""
     offsets, link_offsets, links, own_blocks, blocks = tables[:5]
     row_offsets, row_targets, edge_sources, edge_rates = tables[8:]
-    sums, stays = np.empty(_longest(offsets, first, last)), np.empty(_longest(offsets, first, last))
+    sums = np.empty(_longest(offsets, first, last))
+    stays = np.empty(len(sums))
     for tile in range(first, last):
         start, size = np.uint64(offsets[tile]), np.uint64(offsets[tile + 1] - offsets[tile])
         for step in range(size):
@@ -160,7 +167,8 @@ def _gather_exactly(tables: TileTables, tile: int, values: Vector, sign: float, 
 def imbalance(inward: TileTables, outward: TileTables, values: Vector, out: Vector, first: int, last: int) -> None:
     """The flow into each state less the flow out, as exactly as `csr_loops.imbalance` gives it."""
     offsets = inward.offsets
-    sums, carries = np.zeros(_longest(offsets, first, last)), np.zeros(_longest(offsets, first, last))
+    sums = np.zeros(_longest(offsets, first, last))
+    carries = np.zeros(len(sums))
     for tile in range(first, last):
         _gather_exactly(inward, tile, values, 1.0, sums, carries)
         _gather_exactly(outward, tile, values, -1.0, sums, carries)

@@ -83,14 +83,17 @@ class TiledChain:
         pool = np.append(np.zeros(sizes.max()), rates[np.repeat(crosses, sizes)])
         return TiledValues(pool, np.where(crosses, sizes.max() + offsets_of(sizes * crosses)[:-1], 0))
 
+    def jump(
+        self, rate: float, gauges: TiledGauges, old: Vector, new: Vector, *, reflects: bool = False
+    ) -> tuple[Vector, float]:
+        """A jump at this rate; if it `reflects`, twice that less `new`. Returns the readings of `old`, and |`new`|."""
+        arguments = self._inward, self.exits, rate, old, new, reflects, gauges.packed
+        sums = np.sum([each.sum(axis=1) for each in share_out(tile_loops.advance, self._work, *arguments)], axis=0)
+        return sums[:-1], float(sums[-1])
+
     def uniformised(self, rate: float, gauges: TiledGauges) -> Callable[[Vector, Vector], Vector]:
         """A jump at this rate, from its first argument to its second. It returns the readings of the first."""
-
-        def jump(old: Vector, new: Vector) -> Vector:
-            sums = share_out(tile_loops.advance, self._work, self._inward, self.exits, rate, old, new, gauges.packed)
-            return np.sum([each.sum(axis=1) for each in sums], axis=0)
-
-        return jump
+        return lambda old, new: self.jump(rate, gauges, old, new)[0]
 
 
 class TiledGauges:

@@ -87,7 +87,7 @@ class TimeStepper:
             raise ToleranceError(
                 f"the chain of {self._chain.size:,} states has not settled by t = {self.time:.3g}, and "
                 f"t = {times[-1]:g} is too many of its fastest transitions away. Ask for earlier times, or for the "
-                "long-run measures, or make the fastest transitions 'immediate'."
+                "steady state, or make the fastest transitions 'immediate'."
             )
         stops = self._stops(times, end)
         step = self._uniformised.step(self.law, stops, self._tolerance / 8, onward=onward or end < times[-1])

@@ -9,6 +9,7 @@ from statespace.generators import Component, Crews, System, k_of_n, parallel, se
 from statespace.generators.explorer import tile_layout
 from statespace.generators.explorer.tile_search import explore_tiles
 from statespace.solvers import solve
+from statespace.solvers.methods.markov import tiled as tiled_solution
 from statespace.solvers.numerics import threads
 from statespace.solvers.numerics.markov import tile_tables
 from statespace.solvers.numerics.markov.rates import rate_chain
@@ -161,3 +162,58 @@ def test_states_that_cannot_be_reached_are_warned_of(tiny_tiles):
 def test_the_limit_on_states_holds_for_tiles(tiny_tiles):
     with pytest.raises(TooLargeError):
         solve(plant(6), "ctmc", max_states=100, truncation=False).unavailability  # noqa: B018
+
+
+def counted_jumps(monkeypatch):
+    jumps, jump = [], TiledChain.jump
+    monkeypatch.setattr(TiledChain, "jump", lambda *given, **keys: jumps.append(1) or jump(*given, **keys))
+    return jumps
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+def test_the_chebyshev_series_needs_fewer_products_than_jumps(tiny_tiles, monkeypatch, tolerance):
+    # Independent units, of which one must work, have a closed form. The fastest state is left at the rate 5.2.
+    rates = [(0.2 + n / 10, 1 + n / 5) for n in range(4)]
+    units = [
+        Component(f"u{n}", wear={"O -> F": f"exponential(rate={a})"}, repair={"F -> O": f"exponential(rate={b})"})
+        for n, (a, b) in enumerate(rates)
+    ]
+    jumps, times = counted_jumps(monkeypatch), np.array([0, 1e-3, 0.5, 3, 100])
+    result = solve(System(parallel(*units)), "expm", tolerance=tolerance, parts=False)
+    exact = math.prod(-a / (a + b) * np.expm1(-(a + b) * times) for a, b in rates)
+    errors = result.error("unavailability_at", times)
+    assert np.all(abs(result.unavailability_at(times) - exact) <= errors) and np.all(errors <= tolerance * exact)
+    assert is_tiled(result) and len(jumps) < 520 / 2
+
+
+@pytest.mark.parametrize("stages", [3, 12, 30])
+def test_the_chebyshev_series_is_right_or_gives_way_on_a_cycle(tiny_tiles, stages):
+    # Its eigenvalues lie on a circle, so the terms of the series grow.
+    wear = {f"S{n} -> S{(n + 1) % stages}": "exponential(rate=1)" for n in range(stages)}
+    system, times = (
+        System(parallel(Component("ring", timers=wear, initial="S0", down=["S2"]), unit(0), unit(1))),
+        [40, 90],
+    )
+    tiled, stored = solve(system, "expm", tolerance=1e-4, parts=False), solve(system.generate(), "expm")
+    for measure in ("unavailability_at", "interval_unavailability_at", "failures_by"):
+        gap = abs(tiled.measure(measure, times) - stored.measure(measure, times))
+        assert np.all(gap <= tiled.error(measure, times) + stored.error(measure, times))
+    assert is_tiled(tiled)
+
+
+def test_the_chebyshev_series_is_within_its_error_on_random_models(tiny_tiles, monkeypatch):
+    compared, series = 0, tiled_solution.chebyshev_readings
+
+    def counted(*given):
+        nonlocal compared
+        compared += (found := series(*given)) is not None and found[1][-1]
+        return found
+
+    monkeypatch.setattr(tiled_solution, "chebyshev_readings", counted)
+    for seed, system, graph in exponential_systems(range(100, 120)):
+        times = np.array([5.0, 120.0]) / max(rate_chain(graph.arrays).exits.max(), 1e-9)
+        tiled, stored = solve(system, "expm", tolerance=1e-3), solve(graph, "expm")
+        for measure in CURVES:
+            gap = abs(tiled.measure(measure, times) - stored.measure(measure, times))
+            assert np.all(gap <= tiled.error(measure, times) + stored.error(measure, times)), (seed, measure)
+    assert compared >= 5
