@@ -20,6 +20,7 @@ import numpy as np
 from statespace.solvers.core.contract import DOWN, UP, Quantity
 from statespace.solvers.methods.simulation.budget import Budget, OutOfBudgetError
 from statespace.solvers.methods.simulation.experiment import RARE, Experiment
+from statespace.solvers.methods.simulation.horizon import TooSlowError
 from statespace.solvers.methods.simulation.kernel import records
 from statespace.solvers.methods.simulation.runner import PLAIN, RunPlan, Sampler
 from statespace.solvers.methods.simulation.sampling import Estimand, IntervalEstimate, Sample
@@ -48,6 +49,8 @@ class TransientEstimator:
     experiment: Experiment
     kind: Kind
     quantity: Quantity = DOWN
+    may_split: bool = True
+    """If not, it raises `TooSlowError` where plain runs will not do."""
 
     def at(self, times: Vector) -> IntervalEstimate:
         """Values, half-widths and scales, with time along the last axis."""
@@ -155,6 +158,8 @@ class TransientEstimator:
 
     def _splitting(self, plain: Sample, times: Vector, sides: list[Quantity]) -> Sample:
         experiment, plan = self.experiment, plain.plan
+        if not self.may_split:
+            raise TooSlowError
         if self.kind == "first passage" and UP in sides:
             return _for_survival(experiment, plain, times)
         quantities = [*sides, self.quantity] if self.quantity.kind == "reward" else sides or [DOWN]

@@ -17,6 +17,7 @@ __all__ = ["NO_GRAPH", "NO_PROGRAM", "Engine"]
 
 _INDICES = np.zeros(0, dtype=np.int32)
 _MOST_STREAMS = 256
+_CACHED_TRANSITIONS, _CACHED_CHANGES = 1 << 13, 1 << 15
 
 NO_GRAPH = GraphTables(
     states=np.zeros(0, records.STATE),
@@ -97,6 +98,8 @@ class Engine:
         """Working memory, with room for `depth` trials that wait."""
         program, clocks = self.model.program, len(self.clocks)
         widest_branch = np.max(program.branches["set_last"] - program.branches["set_first"], initial=0)
+        values = _spaced(len(self.values), np.float64)
+        values[:] = self.values
         return Workspace(  # type: ignore[call-arg]
             trial=_spaced(1, records.TRIAL),
             counters=_spaced(1, records.COUNTERS),
@@ -104,13 +107,15 @@ class Engine:
             clocks=_spaced(clocks, records.CLOCK),
             streams=_spaced(1 + min(_power_of_two(clocks), _MOST_STREAMS), np.uint64),
             earned=_spaced(2 * len(self.rewards), np.float64),
-            values=self.values.copy(),
+            values=values,
             initial_values=np.zeros(program.standing),
             staged=_spaced(widest_branch, np.float64),
             queue=_spaced(_power_of_two(program.standing + 1), np.int32),
             queued=_spaced(program.standing, np.bool_),
             touched=_spaced(len(program.rules), np.int32),
             is_touched=_spaced(len(program.rules), np.bool_),
+            transitions=np.zeros(0 if self.model.has_graph else _CACHED_TRANSITIONS, records.TRANSITION),
+            changes=np.empty(0 if self.model.has_graph else _CACHED_CHANGES, records.CHANGE),
             saved_trials=np.zeros(depth, records.TRIAL),
             saved_rows=np.zeros(depth * self.widest, records.ROW),
             saved_clocks=np.zeros(depth * self.widest, records.CLOCK),

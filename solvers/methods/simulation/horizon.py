@@ -67,9 +67,9 @@ def unsettled(budget: Budget, horizon: float, cause: str, events: float = 0.0) -
     """The error for runs that cannot be made long enough. `events` is what one of them would take, if that is known."""
     more = budget.advice(400 * events if events else 100 * budget.events)
     return (OutOfTimeError if budget.is_bound_by_time and more else ToleranceError)(
-        f"simulation has no estimate of the long run: {cause or 'the system'} is so slow to settle that each run must "
-        f"cover a time of at least {horizon:.2g}, which does not fit its budget. {more}{', or ask' if more else 'Ask'} "
-        "for values at given times"
+        f"simulation has no estimate of the steady state: {cause or 'the system'} is so slow to settle that each run "
+        f"must cover a time of at least {horizon:.2g}, which does not fit its budget. "
+        f"{more}{', or ask' if more else 'Ask'} for values at given times"
     )
 
 

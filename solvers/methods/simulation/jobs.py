@@ -9,7 +9,7 @@ from __future__ import annotations
 import pickle
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, wait
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ import numpy as np
 from statespace.compiled import compile_in_time
 from statespace.deadline import check_deadline, deadline, seconds_left
 from statespace.executors import as_executor, submit, task_slots
+from statespace.machine import worker_threads
 from statespace.solvers.methods.simulation.budget import NO_LIMIT, Budget
 from statespace.solvers.methods.simulation.engine import Engine
 from statespace.solvers.methods.simulation.kernel import records
@@ -28,6 +29,7 @@ from statespace.vectors import Vector
 __all__ = ["Job", "JobOutput", "run_threads"]
 
 _POLL_SECONDS = 0.1
+_SPACING = 16
 _loaded: set[tuple[type, type]] = set()
 
 
@@ -56,7 +58,10 @@ class Job:
 
     def on_threads(self, shares: Sequence[int], stride: int, budget: Budget) -> JobOutput:
         """Share number k is the batches k, k + `stride` and so on. Each of `shares` gets a thread."""
-        totals, workspaces = np.zeros(self.shape), [self.engine.workspace(self.depth) for _ in shares]
+        batches, segments, columns = self.shape
+        # Unused segments keep the batches of two threads from sharing a cache line.
+        totals = np.zeros((batches, segments + -(-_SPACING // columns) * (columns < 10 * _SPACING), columns))
+        workspaces = [self.engine.workspace(self.depth) for _ in shares]
         by_work = self.max_events is None
         for workspace in workspaces:
             workspace.counters["most_events"] = NO_LIMIT if by_work else self.allowed
@@ -77,7 +82,7 @@ class Job:
         began = time.monotonic()
         is_in_time = run_threads(run, workspaces, budget, self.allowed)
         counters = np.concatenate([workspace.counters for workspace in workspaces])
-        return JobOutput(totals, counters, is_in_time, time.monotonic() - began)
+        return JobOutput(totals[:, :segments], counters, is_in_time, time.monotonic() - began)
 
     def on_executor(self, executor: Any, budget: Budget) -> JobOutput:
         """A task for each share. Dask runs those of a lost worker again; any that is given up is run here."""
@@ -131,9 +136,8 @@ def run_threads(job: Callable[[int], None], workspaces: list[Workspace], budget:
     """
     if not (is_in_time := budget.show(0)):
         return False
-    pool = ThreadPoolExecutor(len(workspaces))
     try:
-        futures = [pool.submit(job, number) for number in range(len(workspaces))]
+        futures = [worker_threads().submit(job, number) for number in range(len(workspaces))]
         while wait(futures, timeout=_POLL_SECONDS).not_done:
             events = _count(workspaces, "events")
             is_in_time = budget.show(events)
@@ -145,5 +149,4 @@ def run_threads(job: Callable[[int], None], workspaces: list[Workspace], budget:
     finally:
         for workspace in workspaces:
             workspace.counters["stop"] = True
-        pool.shutdown(wait=False)
     return is_in_time

@@ -35,7 +35,7 @@ _LEAST_RUNS_FOR_CLASSES = 4096
 _FEW_RUNS = (
     "Runs can settle in different closed classes or slow modes, and there were too few to meet the unlikely ones. "
 )
-_UNSETTLED = "The system had not yet forgotten its start, so the long run may lie outside this interval. "
+_UNSETTLED = "The system had not yet forgotten its start, so the steady state may lie outside this interval. "
 _MOST_RUN_WORK_FOR_MODES = 2e9
 
 
@@ -127,7 +127,7 @@ class LongRuns:
                 return interval
             cause, earlier_need = _UNSETTLED * is_unsettled, math.inf
             if is_transient and experiment.analysis.transient_cause:
-                cause = f"Runs had yet to see {experiment.analysis.transient_cause}, which decides the long run. "
+                cause = f"Runs had yet to see {experiment.analysis.transient_cause}, which decides the steady state. "
             try:
                 if sample.is_hopeless(interval) or horizon > 2.0**900:
                     raise OutOfBudgetError

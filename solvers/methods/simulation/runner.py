@@ -21,7 +21,9 @@ _NO_STATISTICS = PilotStatistics(
     False, np.zeros(0, records.VISITS), np.zeros(0, records.USAGE), np.zeros((0, 0)), np.zeros((0, 0))
 )
 
-PLAIN = SplittingLevels(False, False, False, np.zeros((0, 0), records.CELL), np.zeros(0), np.zeros((0, 2), np.int64))
+PLAIN = SplittingLevels(
+    False, False, False, np.zeros((0, 0), records.CELL), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 2), np.int64)
+)
 """The levels of runs that never split."""
 
 

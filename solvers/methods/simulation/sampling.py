@@ -19,7 +19,8 @@ import numpy as np
 
 from statespace.deadline import OutOfTimeError
 from statespace.errors import ToleranceError
-from statespace.solvers.methods.simulation.budget import Budget, OutOfBudgetError, rounded_up
+from statespace.solvers.core.refusals import rounded_up
+from statespace.solvers.methods.simulation.budget import Budget, OutOfBudgetError
 from statespace.solvers.methods.simulation.runner import Round, Runner, RunPlan, Sampler
 from statespace.vectors import Vector
 
@@ -32,7 +33,7 @@ _ROUNDING = 1e-12
 # With none seen in n runs, a chance is below this over n, with 95% confidence.
 _RULE_OF_THREE = 3.0
 _USEFUL = 0.01
-_PARTS, _COSTLY_ROUND = 4, 1_000_000
+_PARTS, _COSTLY_ROUND = 8, 1_000_000
 """Where one run a batch takes more work than this, the last such round is made in parts, as far as it is needed."""
 _FEW = "Too few runs added to it for an interval. "
 _OUT_OF_REACH = "No feasible number of events would do, so it needs an exact solver, on a smaller model if need be"
@@ -239,7 +240,7 @@ class Sample:
         # First runs may take only a quarter of a budget, and an estimate of the need is itself rough.
         more = budget.advice(2 * budget.events + 2 * self.events * max(interval.need, need if doubt else 0))
         if interval.is_reliable and not interval.is_lopsided and not doubt:
-            looser = f"tolerance={rounded_up(1.2 * error / interval.scale[worst]):.2g} (--tolerance)"
+            looser = f"tolerance={rounded_up(1.2 * error / interval.scale[worst], 2):.2g} (--tolerance)"
             way = f"{more}, or accept {looser}" if more else f"No feasible number of events would do: accept {looser}"
             return replace(interval, advice=f"The simulation made {spent}. {way}")
         is_short = self.count * math.fsum(self.plan.lengths) < self.least_time
@@ -256,7 +257,7 @@ class Sample:
         budget = self.budget
         return (OutOfTimeError if budget.is_bound_by_time else ToleranceError)(
             f"simulation could not finish its first runs for {estimand.names[0]} in {budget.events:.2g} events, so it "
-            f"has no estimate. {budget.advice(100 * budget.events) or 'Ask for earlier times, or for the long run'}"
+            f"has no estimate. {budget.advice(100 * budget.events) or 'Ask for earlier times, or for the steady state'}"
         )
 
     def _nothing_seen(self, name: str, bound: float | None, spent: str) -> ToleranceError:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -27,7 +28,10 @@ from statespace.solvers.methods.simulation.sampling import Estimand, IntervalEst
 from statespace.solvers.methods.simulation.totals import sample_share
 from statespace.vectors import Vector
 
-__all__ = ["Simulated"]
+__all__ = ["Analysed", "Simulated"]
+
+Analysed = tuple[StateGraph | None, StaticAnalysis]
+"""The graph, if the runs are made on one, and what is known before any run."""
 
 _MUCH_SHORTER = 64
 _COLUMNS = {UP: records.UP_TIME, DOWN: records.DOWN_TIME, FAILURES: records.FAILURE_COUNT}
@@ -38,25 +42,45 @@ class Simulated(Solution):
     """A measure's runs depend on the seed alone, and not on which measures were asked for before it.
 
     `on_rules` gives the analysis of the model behind a graph. Its slow parts can be drawn at the start of a long run.
+    With `rules_first`, the chances of being up and down at given times are tried on it with plain runs, and the graph
+    is built only when something needs it.
     """
 
     def __init__(
         self,
-        graph: StateGraph | None,
-        analysis: StaticAnalysis,
+        analyse: Callable[[], Analysed],
         runner: Runner,
         tolerance: float,
         max_events: int | None,
         on_rules: Callable[[], RuleAnalysis] | None = None,
+        *,
+        rules_first: bool = False,
     ) -> None:
-        super().__init__(graph)
-        self._analysis, self._on_rules = analysis, on_rules
-        self._experiment = Experiment(analysis, runner, tolerance, max_events, self.notes)
+        super().__init__(None)
+        del self.graph
+        self._analyse, self._on_rules, self._rules_first = cache(analyse), on_rules, rules_first
+        self._experiment_on = partial(
+            Experiment, runner=runner, tolerance=tolerance, max_events=max_events, notes=self.notes
+        )
         self._curves: dict[tuple[Kind, bytes], IntervalEstimate] = {}
+        if not rules_first:
+            self._analyse()
+
+    @cached_property
+    def graph(self) -> StateGraph | None:  # type: ignore[override]
+        return self._analyse()[0]
+
+    @property
+    def _analysis(self) -> StaticAnalysis:
+        return self._analyse()[1]
+
+    @cached_property
+    def _experiment(self) -> Experiment:
+        return self._experiment_on(self._analysis)
 
     @cached_property
     def _rule_experiment(self) -> Experiment | None:
-        if self._on_rules is None or not (analysis := self._on_rules()).draws_start:
+        if self._on_rules is None or self.graph is None or not (analysis := self._on_rules()).draws_start:
             return None
         return replace(self._experiment, analysis=analysis)
 
@@ -126,7 +150,7 @@ class Simulated(Solution):
             read = partial(_columns, columns, window, horizon)
             return Estimand(("capacity_distribution",), read, lambda means: 1 - read(means).max(keepdims=True), 1.0)
 
-        runs = Simulated(None, analysis, base.runner, base.tolerance, base.max_events)
+        runs = Simulated(lambda: (None, analysis), base.runner, base.tolerance, base.max_events)
         found = runs._average("capacity_distribution", [Quantity("reward", engine.rewards[0])], estimand_for)
         self.advice = found.advice
         return LevelShares.gathered(levels, Estimate(found.value, found.error))
@@ -195,9 +219,15 @@ class Simulated(Solution):
     def _side(self, kind: Kind, quantity: Quantity, times: Vector) -> Estimate:
         key = kind, times.tobytes()
         if key not in self._curves:
-            self._curves[key] = TransientEstimator(self._experiment, kind).at(times)
+            self._curves[key] = self._curve(kind, times)
         row, self.advice = int(quantity == UP), self._curves[key].advice
         return Estimate(self._curves[key].value[row].copy(), self._curves[key].error[row].copy())
+
+    def _curve(self, kind: Kind, times: Vector) -> IntervalEstimate:
+        if self._rules_first and self._on_rules is not None and times[0] > 0:
+            with suppress(TooSlowError):
+                return TransientEstimator(self._experiment_on(self._on_rules()), kind, may_split=False).at(times)
+        return TransientEstimator(self._experiment, kind).at(times)
 
     def _single(self, interval: IntervalEstimate, place: int = 0) -> Estimate:
         self.advice = interval.advice

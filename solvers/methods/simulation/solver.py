@@ -12,9 +12,11 @@ import numbers
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from statespace.errors import ModelError, TooLargeError
+from statespace.events import EventForm
 from statespace.executors import check_executor
 from statespace.graph import StateGraph
 from statespace.machine import available_cores
@@ -23,10 +25,13 @@ from statespace.solvers.core.contract import Solution, Solver
 from statespace.solvers.core.preparation import prepare
 
 if TYPE_CHECKING:
-    from statespace.solvers.methods.simulation.analysis.base import StaticAnalysis
     from statespace.solvers.methods.simulation.analysis.rules import RuleAnalysis
+    from statespace.solvers.methods.simulation.solution import Analysed
 
 __all__ = ["Simulation"]
+
+# To such a tolerance a few plain runs often do, and take less time than building a graph of so many states.
+_LOOSE_TOLERANCE, _SLOW_GRAPH_STATES = 0.02, 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,32 +82,46 @@ class Simulation(Solver):
     def solve(self, graph: StateGraph) -> Solution:
         from statespace.solvers.methods.simulation.analysis.graph import GraphAnalysis
 
-        return self._solution(graph, GraphAnalysis(graph.arrays, counts_start=False))
+        return self._solution(lambda: (graph, GraphAnalysis(graph.arrays, counts_start=False)))
 
     def solve_model(self, model: Model) -> Solution:
-        from statespace.solvers.methods.simulation.analysis.graph import GraphAnalysis
         from statespace.solvers.methods.simulation.analysis.rules import RuleAnalysis
 
+        form = model.event_form()
+
+        @cache
         def on_rules() -> RuleAnalysis:
             # Where nothing is counted, the form that is at hand saves compiling the rules again.
-            form = model.event_form()
             return RuleAnalysis(model.event_form(counting=False) if "counting" in form.heading.reductions else form)
 
-        if self.graph_states and _combinations(model) <= 4 * self.graph_states:
+        def on_graph() -> Analysed:
+            from statespace.solvers.methods.simulation.analysis.graph import GraphAnalysis
+
             with suppress(TooLargeError):
                 graph = prepare(model.generate(max_states=self.graph_states)).graph
-                return self._solution(graph, GraphAnalysis(graph.arrays, counts_start=True), on_rules)
-        return self._solution(None, on_rules())
+                return graph, GraphAnalysis(graph.arrays, counts_start=True)
+            return None, on_rules()
+
+        states = _likely_states(form)
+        if not self.graph_states or states > 4 * self.graph_states:
+            return self._solution(lambda: (None, on_rules()))
+        orders = math.prod(math.factorial(len(each.variables)) for each in form.readings if each.style == "line")
+        is_graph_slower = self.tolerance >= _LOOSE_TOLERANCE and orders >= _SLOW_GRAPH_STATES / states
+        return self._solution(on_graph, on_rules, rules_first=is_graph_slower)
 
     def _solution(
-        self, graph: StateGraph | None, analysis: StaticAnalysis, on_rules: Callable[[], RuleAnalysis] | None = None
+        self,
+        analyse: Callable[[], Analysed],
+        on_rules: Callable[[], RuleAnalysis] | None = None,
+        *,
+        rules_first: bool = False,
     ) -> Solution:
         from statespace.solvers.methods.simulation.runner import Runner
         from statespace.solvers.methods.simulation.solution import Simulated
 
         runner = Runner(int(self.seed), int(self.cores or available_cores()), self.executor)
         max_events = None if self.max_events is None else int(self.max_events)
-        solution = Simulated(graph, analysis, runner, self.tolerance, max_events, on_rules)
+        solution = Simulated(analyse, runner, self.tolerance, max_events, on_rules, rules_first=rules_first)
         solution.notes.append(f"The simulation used the seed {int(self.seed)}.")
         return solution
 
@@ -114,15 +133,8 @@ def _require_whole(name: str, value: Any, least: int, most: float = math.inf) ->
         raise ModelError(f"simulation's {name} must be a whole number, {least} or more{limit}; got {value!r}")
 
 
-def _combinations(model: Model) -> float:
+def _likely_states(form: EventForm) -> float:
     """The number of ways to give each component a state, where most of them can be expected to occur."""
-    form = model.event_form()
-    sizes = {variable.name: variable.size for variable in form.variables}
-    ways = 1
-    for reading in form.readings:
-        if reading.down is not None:
-            copies = sizes[reading.variables[0]] - 1 if reading.style == "tally" else 1
-            ways *= math.comb(copies + len(reading.labels) - 1, copies)
     # Halting keeps most combinations from occurring, so it earns a try at the graph.
     halts = any(event.speed.variables >= form.up.variables for event in form.events)
-    return min(ways, 10**300) ** (0.25 if halts else 1)
+    return min(form.combinations, 10**300) ** (0.25 if halts else 1)

@@ -54,7 +54,7 @@ def why_no_long_run(form: EventForm) -> str:
     if not (names := dict.fromkeys(repr(change.owner) for change in changes if change.is_unbounded)):
         return ""
     return (
-        f"there is no long run to estimate: the virtual age of {listing(names, 6)} grows without bound, since its "
+        f"there is no steady state to estimate: the virtual age of {listing(names, 6)} grows without bound, since its "
         "repair keeps all of the earlier age and nothing ever renews it. Ask for values at given times (--at), or "
         "add a renewal, such as a preventive policy"
     )

@@ -111,7 +111,7 @@ def test_a_perfect_component_is_maintained_at_its_own_pace():
 def test_an_age_without_bound_has_no_long_run_gains():
     pump = {"wear": {"O -> F": "weibull(shape=2, scale=10)"}}
     pump["repair"] = {"F -> O": {"after": "deterministic(1)", "keeps_age": 1}}
-    with pytest.raises(NotApplicableError, match="long run"):
+    with pytest.raises(NotApplicableError, match="no steady state"):
         importance(System(components={"pump": pump}))
     table = importance(System(components={"pump": pump}), at=20, tolerance=0.1, textbook=False)
     assert table.gains["pump"] == pytest.approx(table.value, rel=0.1)

@@ -40,10 +40,18 @@ class GraphAnalysis(StaticAnalysis):
         self._race()
         self.curve_engine = self.engine
         self._relaxations: dict[tuple[float, bool], TimeScale] = {}
-        entering = (self._classes[arrays.sources] < 0) & (self._classes[self._edges["target"]] >= 0)
-        self.transient_cause = self._slowest_rule(entering)
+
+    @cached_property
+    def transient_cause(self) -> str:  # type: ignore[override]
+        return self._slowest_rule(
+            (self._classes[self.arrays.sources] < 0) & (self._classes[self._edges["target"]] >= 0)
+        )
+
+    @cached_property
+    def may_never_fail(self) -> bool:  # type: ignore[override]
+        arrays = self.arrays
         safe = ~self._reached(np.flatnonzero(~arrays.up), True, backwards=True)
-        self.may_never_fail = bool(safe[self._reached(self._starts, self._sure & arrays.up[arrays.sources])].any())
+        return bool(safe[self._reached(self._starts, self._sure & arrays.up[arrays.sources])].any())
 
     @property
     def _edges(self) -> Any:

@@ -43,12 +43,15 @@ class RuleAnalysis(StaticAnalysis):
     def __init__(self, form: EventForm) -> None:
         self.form = form
         self._form = form = without_irrelevant(form)
-        self._initial = initial_values(form)
         self._ranges = {variable.name: (0.0, variable.size - 1.0) for variable in form.variables}
         self._clocks = {event.name: number for number, event in enumerate(form.events)}
         self._starts: dict[Engine, RandomStart | None] = {}
         self._engines: dict[Any, Engine] = {}
         self.why_no_long_run = why_no_long_run(form)
+
+    @cached_property
+    def _initial(self) -> dict[str, int]:
+        return initial_values(self._form)
 
     @cached_property
     def _dependence(self) -> Dependence:

@@ -15,6 +15,8 @@ from statespace.solvers.methods.simulation.kernel.event_calendar import (
     compensated_sum,
     earliest,
     later,
+    list_clock,
+    next_earliest,
     schedule,
     unschedule_all,
 )
@@ -22,7 +24,7 @@ from statespace.solvers.methods.simulation.kernel.inner import inlined, inner
 from statespace.solvers.methods.simulation.kernel.records import FIXED, Laws, Workspace
 from statespace.vectors import EPSILON
 
-__all__ = ["UNDRAWN", "age_clocks", "race", "restart"]
+__all__ = ["UNDRAWN", "age_clocks", "race", "restart", "restart_now"]
 
 UNDRAWN = -1.0
 
@@ -31,6 +33,13 @@ UNDRAWN = -1.0
 def restart(clock: Any, now: float) -> None:
     """Put a clock back to age 0. Its life is drawn when it first runs."""
     clock.age, clock.rounding, clock.first_age, clock.life, clock.born = 0.0, 0.0, 0.0, UNDRAWN, now
+
+
+@inlined
+def restart_now(workspace: Workspace, trial: Any, clock: int) -> None:
+    """The same for a clock that may be on the calendar."""
+    list_clock(workspace, clock)
+    restart(workspace.clocks[clock], trial.now)
 
 
 @inlined
@@ -57,7 +66,7 @@ def race(laws: Laws, workspace: Workspace, trial: Any) -> tuple[float, int]:
 @inlined
 def _race_by_calendar(laws: Laws, workspace: Workspace, trial: Any) -> tuple[float, int]:
     schedule(laws, workspace, trial)
-    number, next_due = earliest(workspace)
+    number = earliest(workspace, trial)
     if number < 0:
         return math.inf, -1
     first, clock = workspace.entries[number], workspace.clocks[number]
@@ -67,11 +76,17 @@ def _race_by_calendar(laws: Laws, workspace: Workspace, trial: Any) -> tuple[flo
         length = clock.life / workspace.rows[winner].speed
         wait = wait if wait > 4 * EPSILON * length else 0.0
         near = min(1e3 * SAME_INSTANT * max(length, first.due), 1e-4 * length) + 4 * EPSILON * first.due
-        if next_due - first.due <= near:
+        if next_earliest(workspace) - first.due <= near:
             unschedule_all(workspace, trial)
             wait, winner = _break_tie(laws, workspace, trial, wait, winner)
-            schedule(laws, workspace, trial)
+            _reschedule(laws, workspace, trial)
     return wait, winner
+
+
+@inner
+def _reschedule(laws: Laws, workspace: Workspace, trial: Any) -> None:
+    """A second copy of `schedule` in the loop would slow the first."""
+    schedule(laws, workspace, trial)
 
 
 @inner

@@ -14,6 +14,7 @@ from statespace.solvers.methods.simulation.kernel import records as op
 from statespace.solvers.methods.simulation.kernel.draws import mixed
 from statespace.solvers.methods.simulation.kernel.inner import inlined, inner
 from statespace.solvers.methods.simulation.kernel.records import RuleTables, Workspace
+from statespace.solvers.methods.simulation.kernel.transition_cache import note_change
 
 __all__ = ["assign", "evaluate", "node_value"]
 
@@ -130,6 +131,7 @@ def assign(program: RuleTables, workspace: Workspace, trial: Any, first: int, la
         old, new = int(values[variable]), int(workspace.staged[place - first])
         if new != old:
             values[variable] = new
+            note_change(workspace, variable + 0, float(new))
             trial.signature += (new - old) * np.int64(mixed(np.uint64(variable + 1)))
             node = program.nodes[variable]
             tail = _notify(program, workspace, node, tail)
@@ -146,5 +148,6 @@ def assign(program: RuleTables, workspace: Workspace, trial: Any, first: int, la
         value = node_value(program.nodes[number], values)
         if value != values[number]:
             values[number] = value
+            note_change(workspace, number + 0, value)
             tail = _notify(program, workspace, program.nodes[number], tail)
     workspace.counters[0].work += 3 * tail + (last - first)

@@ -99,15 +99,13 @@ def hazard_at(law: Any, tables: Any, age: float) -> float:
     if law.family == WEIBULL:
         scaled = age / law.scale
         return scaled * scaled if law.shape == 2 else math.pow(scaled, law.shape)
-    log_age, point, beyond = math.log(age - law.low), 0, tables.shape[1] - 1
-    while beyond - point > 1:
-        middle = (point + beyond) // 2
-        if tables[law.table, middle] < log_age:
-            point = middle
-        else:
-            beyond = middle
+    log_age, point, width = math.log(age - law.low), 0, tables.shape[1] - 1
+    while width > 1:
+        # By a mask, since a processor cannot foresee a binary search.
+        point += (width >> 1) & -int(tables[law.table, point + (width >> 1)] < log_age)
+        width -= width >> 1
     below = tables[law.table, point]
-    place = point + (log_age - below) / (tables[law.table, beyond] - below) - _JOINT_INDEX
+    place = point + (log_age - below) / (tables[law.table, point + 1] - below) - _JOINT_INDEX
     return math.exp(min(_JOINT + place / (_FINE if place >= 0 else _COARSE), 700.0))
 
 

@@ -132,7 +132,7 @@ def _step(
         winner, time, likelihood = splitting.draw_proposal(model, levels, segment, workspace, trial)
         if likelihood == 0:
             return
-        splitting.save(model.program, workspace)
+        splitting.save(model, workspace)
         trial.proposals, trial.alive, trial.is_main = 0, False, False
     else:
         winner, time, likelihood = trial.winner + 0, trial.wait, 1.0
@@ -195,7 +195,7 @@ def _run_batch(
         elif levels.splits and trial.copies > 0:
             trial.copies -= 1
             if trial.alive or trial.copies > 0:
-                splitting.save(model.program, workspace)
+                splitting.save(model, workspace)
             splitting.become_copy(model, levels, task.segments[trial.segment], workspace, trial)
         elif trial.alive:
             if not trial.is_planned:

@@ -16,9 +16,20 @@ from statespace.solvers.methods.simulation.kernel.draws import draw_life, stream
 from statespace.solvers.methods.simulation.kernel.inner import inlined, inner
 from statespace.solvers.methods.simulation.kernel.records import FIXED, Laws, Workspace
 
-__all__ = ["clear", "compensated_sum", "earliest", "later", "schedule", "unschedule", "unschedule_all"]
+__all__ = [
+    "clear",
+    "compensated_sum",
+    "earliest",
+    "later",
+    "list_clock",
+    "next_earliest",
+    "schedule",
+    "unschedule",
+    "unschedule_all",
+]
 
 _NEVER = int(np.float64(math.inf).view(np.int64))
+_TINY_WAIT = 1e-7
 
 
 @inlined
@@ -52,16 +63,23 @@ def clear(workspace: Workspace) -> None:
 
 
 @inlined
+def list_clock(workspace: Workspace, number: int) -> None:
+    """List a clock to be scheduled again. That is enough before it is given another age."""
+    if workspace.has_calendar and not workspace.entries[number].is_listed:
+        counters = workspace.counters[0]
+        workspace.entries[number].is_listed = True
+        workspace.unscheduled[counters.unscheduled] = number
+        counters.unscheduled += 1
+
+
+@inlined
 def unschedule(workspace: Workspace, trial: Any, number: int) -> None:
-    """Bring a clock's age up to date, and list it to be scheduled again. Call this before any change to it."""
-    if workspace.has_calendar:
-        entry, clock, counters = workspace.entries[number], workspace.clocks[number], workspace.counters[0]
-        if not entry.is_listed:
-            time = (trial.now - entry.since) + (trial.now_rest - entry.since_rest)
-            clock.age, clock.rounding = compensated_sum(clock.age, clock.rounding, time * entry.speed)
-            entry.is_listed = True
-            workspace.unscheduled[counters.unscheduled] = number
-            counters.unscheduled += 1
+    """Bring a clock's age up to date, and list it. Call this before any other change to it."""
+    if workspace.has_calendar and not workspace.entries[number].is_listed:
+        entry, clock = workspace.entries[number], workspace.clocks[number]
+        time = (trial.now - entry.since) + (trial.now_rest - entry.since_rest)
+        clock.age, clock.rounding = compensated_sum(clock.age, clock.rounding, time * entry.speed)
+        list_clock(workspace, number)
 
 
 @inner
@@ -75,6 +93,11 @@ def unschedule_all(workspace: Workspace, trial: Any) -> None:
 def _set_due(tree: Any, clock: int, due: float) -> None:
     """Dates are compared by their bits, with masks, since a processor cannot foresee which one wins."""
     place, key = len(tree) // 2 + clock, np.float64(due).view(np.int64)
+    if key < tree[place].key:
+        while place > 0 and key < tree[place].key:
+            tree[place].key, tree[place].clock = key, clock
+            place >>= 1
+        return
     tree[place].key, tree[place].clock = key, clock
     while place > 1:
         other = tree[place ^ 1]
@@ -84,7 +107,7 @@ def _set_due(tree: Any, clock: int, due: float) -> None:
         tree[place].key, tree[place].clock = key, clock
 
 
-@inner
+@inlined
 def schedule(laws: Laws, workspace: Workspace, trial: Any) -> None:
     """Give each listed clock its date."""
     counters, tree = workspace.counters[0], workspace.tree
@@ -108,18 +131,26 @@ def schedule(laws: Laws, workspace: Workspace, trial: Any) -> None:
 
 
 @inlined
-def earliest(workspace: Workspace) -> tuple[int, float]:
-    """The clock that is due first, or -1; and about when the next is."""
-    tree, entries = workspace.tree, workspace.entries
-    first, key = tree[1].clock, _NEVER
-    if tree[1].key == _NEVER:
-        return -1, math.inf
-    place = len(tree) // 2 + first
+def earliest(workspace: Workspace, trial: Any) -> int:
+    """The clock that is due first, or -1."""
+    entries, first = workspace.entries, workspace.tree[1].clock
+    if workspace.tree[1].key == _NEVER:
+        return -1
+    # The tree orders dates by their first double, which is too coarse for a wait that is tiny beside the date.
+    due = entries[first].due
+    if due - trial.now < _TINY_WAIT * due and next_earliest(workspace) == due:
+        for number in range(len(entries)):
+            if entries[number].due == due and entries[number].due_rest < entries[first].due_rest:
+                first = number
+    return first
+
+
+@inner
+def next_earliest(workspace: Workspace) -> float:
+    """About when the second clock is due."""
+    tree, key = workspace.tree, _NEVER
+    place = len(tree) // 2 + tree[1].clock
     while place > 1:
         key = min(key, tree[place ^ 1].key)
         place >>= 1
-    if key == tree[1].key:
-        for number in range(len(entries)):
-            if entries[number].due == entries[first].due and entries[number].due_rest < entries[first].due_rest:
-                first = number
-    return first, np.int64(key).view(np.float64)
+    return np.int64(key).view(np.float64)  # type: ignore[return-value]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from statespace.graph.validity import PROBABILITY_SLACK
-from statespace.solvers.methods.simulation.kernel import records
-from statespace.solvers.methods.simulation.kernel.clocks import UNDRAWN, restart
+from statespace.solvers.methods.simulation.kernel import records, transition_cache
+from statespace.solvers.methods.simulation.kernel.clocks import UNDRAWN, restart_now
 from statespace.solvers.methods.simulation.kernel.dataflow import assign, evaluate, node_value
 from statespace.solvers.methods.simulation.kernel.draws import mixed, stream_of, time_at, uniform
 from statespace.solvers.methods.simulation.kernel.event_calendar import clear, unschedule
@@ -55,13 +55,7 @@ def _reset(program: RuleTables, workspace: Workspace, trial: Any) -> None:
         workspace.touched[clock], workspace.is_touched[clock] = clock, True
     workspace.counters[0].touched = len(program.rules)
     workspace.counters[0].work += program.standing // 4
-    trial.first, trial.last, trial.immediates, trial.now_rest = 0, 0, 0, 0.0
-
-
-@inlined
-def _restart(workspace: Workspace, trial: Any, clock: int) -> None:
-    unschedule(workspace, trial, clock)
-    restart(workspace.clocks[clock], trial.now)
+    trial.first, trial.last, trial.immediates, trial.now_rest, trial.signature = 0, 0, 0, 0.0, 0
 
 
 @inlined
@@ -80,7 +74,7 @@ def _update_row(model: ModelTables, workspace: Workspace, trial: Any, number: in
         _refuse(workspace, records.BAD_RATE, number)
     exists = enabled != 0 and (speed > 0 or law.family != EXPONENTIAL)
     existed = clock.row < trial.last and workspace.rows[clock.row].clock == number
-    if exists or existed:
+    if existed:
         unschedule(workspace, trial, number)
     if _is_immediate(law):
         trial.immediates += int(exists and speed > 0) - int(existed and workspace.rows[clock.row].speed > 0)
@@ -88,7 +82,7 @@ def _update_row(model: ModelTables, workspace: Workspace, trial: Any, number: in
         clock.row = trial.last
         trial.last += 1
         workspace.rows[clock.row].clock, workspace.rows[clock.row].law = number, rule.law
-        restart(clock, trial.now)
+        restart_now(workspace, trial, number)
     if exists:
         workspace.rows[clock.row].speed = speed
     elif existed:
@@ -142,19 +136,11 @@ def _start_from_age(model: ModelTables, workspace: Workspace, trial: Any, change
             _refuse(workspace, records.TOO_OLD, number)
 
 
-@inlined
-def _run_steps(model: ModelTables, workspace: Workspace, trial: Any, clock: int, evenly: bool) -> int:
-    """The answer is the change of age of the rule's own repair, or -1."""
+@inner
+def _run_steps(model: ModelTables, workspace: Workspace, trial: Any, clock: int, evenly: bool) -> tuple[int, bool]:
+    """The change of age of the rule's own repair, or -1; and whether the steps left nothing to chance or to ages."""
     program, values, counters = model.program, workspace.values, workspace.counters[0]
-    rule, code, repaired = program.rules[clock], program.code, -1
-    if rule.code_last > rule.code_first:
-        evaluate(program.nodes, code, values, rule.code_first, rule.code_last)
-    counters.work += rule.code_last - rule.code_first
-    for place in range(rule.earn_first, rule.earn_last, 2):
-        workspace.earned[code[place]] += values[code[place + 1]]
-        if math.isnan(workspace.earned[code[place]]):
-            _refuse(workspace, records.BAD_REWARD, code[place])
-    _restart(workspace, trial, clock)
+    rule, code, repaired, is_plain = program.rules[clock], program.code, -1, True
     for number in range(rule.first, rule.last):
         step = program.steps[number]
         for place in range(step.code_first, step.code_last):
@@ -165,22 +151,50 @@ def _run_steps(model: ModelTables, workspace: Workspace, trial: Any, clock: int,
         elif values[step.when] != 0:
             branch = program.branches[step.first]
             if step.last - step.first > 1 or values[branch.probability] != 1:
-                branch = program.branches[_draw_branch(program, workspace, trial, step, clock, evenly)]
+                branch, is_plain = program.branches[_draw_branch(program, workspace, trial, step, clock, evenly)], False
             if branch.code_last > branch.code_first:
                 evaluate(program.nodes, code, values, branch.code_first, branch.code_last)
             counters.work += branch.code_last - branch.code_first
             assign(program, workspace, trial, branch.set_first, branch.set_last)
             for place in range(branch.restart_first, branch.restart_last):
-                _restart(workspace, trial, code[place] + 0)
+                if code[place] != clock:
+                    restart_now(workspace, trial, code[place] + 0)
+                    transition_cache.note_change(workspace, ~code[place] + 0, 0.0)
             for place in range(branch.age_first, branch.age_last):
                 change = program.age_changes[place]
                 unschedule(workspace, trial, change.clock + 0)
                 _change_age(workspace.clocks[change.clock], change, trial.now)
-                repaired = place if change.last > change.first else repaired
+                repaired, is_plain = place if change.last > change.first else repaired, False
+    return repaired, is_plain
+
+
+@inlined
+def _run_rule(model: ModelTables, workspace: Workspace, trial: Any, clock: int, evenly: bool) -> int:
+    """The answer is the change of age of the rule's own repair, or -1."""
+    program, values, counters = model.program, workspace.values, workspace.counters[0]
+    rule, code, repaired = program.rules[clock], program.code, -1
+    if rule.code_last > rule.code_first:
+        evaluate(program.nodes, code, values, rule.code_first, rule.code_last)
+    counters.work += rule.code_last - rule.code_first
+    for place in range(rule.earn_first, rule.earn_last, 2):
+        workspace.earned[code[place]] += values[code[place + 1]]
+        if math.isnan(workspace.earned[code[place]]):
+            _refuse(workspace, records.BAD_REWARD, code[place])
+    restart_now(workspace, trial, clock)
+    slot, key = transition_cache.find(workspace, trial, clock)
+    transition, is_settled = workspace.transitions[slot], counters.touched == 0
+    if transition.key == key and is_settled:
+        transition_cache.replay(workspace, trial, transition)
+    else:
+        is_wanted, work = is_settled and transition.key == 0, counters.work + 0
+        counters.noted = counters.kept if is_wanted else len(workspace.changes)
+        repaired, is_plain = _run_steps(model, workspace, trial, clock, evenly)
+        if is_wanted and is_plain:
+            transition_cache.keep(workspace, trial, transition, key, counters.work - work)
     if model.restarts_all:
         for number in range(trial.last):
             if workspace.rows[number].law != EXPONENTIAL:
-                _restart(workspace, trial, workspace.rows[number].clock + 0)
+                restart_now(workspace, trial, workspace.rows[number].clock + 0)
     return repaired
 
 
@@ -220,9 +234,10 @@ def _read_state(program: RuleTables, workspace: Workspace, trial: Any) -> None:
         if math.isnan(workspace.values[program.state_rewards[reward]]):
             _refuse(workspace, records.BAD_REWARD, reward)
     trial.up = workspace.values[program.up] != 0
-    risk = workspace.values[program.risk]
-    distance = int(-math.log2(risk)) if 0 < risk < 1 else 0 if risk >= 1 else SCORE_CELLS
-    trial.cell = min(1 + distance, SCORE_CELLS - 1) if trial.up else 0
+    if not workspace.has_calendar:
+        risk = workspace.values[program.risk]
+        distance = int(-math.log2(risk)) if 0 < risk < 1 else 0 if risk >= 1 else SCORE_CELLS
+        trial.cell = min(1 + distance, SCORE_CELLS - 1) if trial.up else 0
 
 
 @inner
@@ -236,7 +251,7 @@ def fire_rule(model: ModelTables, workspace: Workspace, trial: Any, clock: int, 
         if clock == START:
             _reset(model.program, workspace, trial)
             clock = model.program.start
-        repaired = _run_steps(model, workspace, trial, clock, evenly) if clock >= 0 else -1
+        repaired = _run_rule(model, workspace, trial, clock, evenly) if clock >= 0 else -1
         for place in range(counters.touched):
             workspace.is_touched[workspace.touched[place]] = False
             _update_row(model, workspace, trial, workspace.touched[place] + 0)

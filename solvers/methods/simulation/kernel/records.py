@@ -16,6 +16,7 @@ __all__ = [
     "AGE_CHANGE",
     "BRANCH",
     "CELL",
+    "CHANGE",
     "CLOCK",
     "COUNTERS",
     "DUE",
@@ -28,6 +29,7 @@ __all__ = [
     "SEGMENT",
     "STATE",
     "STEP",
+    "TRANSITION",
     "TRIAL",
     "USAGE",
     "VISITS",
@@ -96,6 +98,8 @@ USAGE = _record(reals="hazard age firings")
 CLOCK = _record(reals="age rounding life born first_age", counts="stamp", indices="law row")
 ENTRY = _record(reals="since since_rest speed due due_rest", flags="is_listed")
 DUE = _record(counts="key clock")
+TRANSITION = _record(counts="key signature", indices="first middle last work")
+CHANGE = _record(reals="value", indices="node")
 TRIAL = _record(
     reals="now now_rest until rounding wait level threshold mass copy_mass copy_floor slowdown picks likelihood"
     " even_rate part_rate",
@@ -105,7 +109,7 @@ TRIAL = _record(
 )
 COUNTERS = _record(
     counts="events work most_events most_work choices lives stamp",
-    indices="fault faulty depth touched unscheduled",
+    indices="fault faulty depth touched unscheduled noted kept",
     flags="stop",
 )
 
@@ -187,6 +191,8 @@ class SplittingLevels(NamedTuple):
     """By layer and cell. Each segment names its layer, and a lift that adds to every rank."""
     hazards: Any
     """The usual hazard rate of each row of a graph, or else of each clock."""
+    boosts: Any
+    """By layer and row of a graph, the proposals to make for each real firing."""
     modes: Any
     """A hash table of (key, cell), whose last row counts the cells; empty if there are no modes."""
 
@@ -231,6 +237,9 @@ class Workspace(NamedTuple):
     queued: Any
     touched: Any
     is_touched: Any
+    transitions: Any
+    """The transition cache. Its `changes` give nodes their values up to ``middle``, and then list touched clocks."""
+    changes: Any
     saved_trials: Any
     saved_rows: Any
     saved_clocks: Any

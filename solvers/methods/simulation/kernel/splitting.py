@@ -32,7 +32,6 @@ from statespace.solvers.methods.simulation.kernel.records import (
     MOST_OVERRUN_BITS,
     Laws,
     ModelTables,
-    RuleTables,
     SplittingLevels,
     Workspace,
 )
@@ -127,15 +126,17 @@ def change_level(workspace: Workspace, trial: Any, level: float, share: float) -
 
 
 @inlined
-def save(program: RuleTables, workspace: Workspace) -> None:
+def save(model: ModelTables, workspace: Workspace) -> None:
     """Put the present trial on the stack."""
     trial, counters = workspace.trial[0], workspace.counters[0]
-    depth = counters.depth + 0
+    depth, program = counters.depth + 0, model.program
     base = depth * workspace.widest
     workspace.saved_trials[depth] = trial
     for place in range(trial.last - trial.first):
         row = workspace.rows[trial.first + place]
-        workspace.saved_rows[base + place], workspace.saved_clocks[base + place] = row, workspace.clocks[row.clock]
+        workspace.saved_clocks[base + place] = workspace.clocks[row.clock]
+        if not model.has_graph:
+            workspace.saved_rows[base + place] = row
     for node in range(program.standing):
         workspace.saved_values[depth * program.standing + node] = workspace.values[node]
     counters.depth += 1
@@ -153,7 +154,7 @@ def restore(model: ModelTables, workspace: Workspace) -> None:
     for place in range(trial.last - trial.first):
         if not model.has_graph:
             workspace.rows[place] = workspace.saved_rows[base + place]
-        workspace.clocks[workspace.saved_rows[base + place].clock] = workspace.saved_clocks[base + place]
+        workspace.clocks[workspace.rows[trial.first + place].clock] = workspace.saved_clocks[base + place]
     for node in range(model.program.standing):
         workspace.values[node] = workspace.saved_values[depth * model.program.standing + node]
 
@@ -193,8 +194,7 @@ def row_boost(
     """The proposals to make for each real firing of a row; 0 if it splits only when it does fire."""
     row, boost = workspace.rows[number], 0.0
     if model.has_graph:
-        for edge in range(row.first, row.last):
-            boost += edge_gain(levels, segment, trial, model.graph.edges[edge])
+        boost = levels.boosts[segment.layer, number]
     elif row.speed > 0:
         boost = _proposal_rate(model, levels, workspace, trial, number) / _usual_hazard(
             model, levels, workspace, number
@@ -217,6 +217,8 @@ def _picks(
     model: ModelTables, levels: SplittingLevels, segment: Any, workspace: Workspace, trial: Any, number: int
 ) -> float:
     """The proposals that a row should make in the planned sojourn."""
+    if model.has_graph and levels.boosts[segment.layer, number] == 0:
+        return 0.0
     if model.laws.records[workspace.rows[number].law].family == FIXED:
         firings = 1.0 if number == trial.winner else 0.0
     elif not model.has_graph:
@@ -232,14 +234,17 @@ def _picks(
 @inlined
 def total_picks(model: ModelTables, levels: SplittingLevels, segment: Any, workspace: Workspace, trial: Any) -> float:
     """The proposals that all rows should make in the planned sojourn."""
-    if not model.has_graph:
-        copy_rate, parts = levels.cells[segment.layer, trial.cell].copy_rate, workspace.values[model.program.all_parts]
-        trial.even_rate = 0.5 * copy_rate / trial.last
-        trial.part_rate = copy_rate / parts if parts > 1e-250 else 0.0
-    picks = 0.0
+    copy_rate, picks = levels.cells[segment.layer, trial.cell].copy_rate, 0.0
+    workspace.counters[0].work += 5 + 2 * (trial.last - trial.first)
+    if model.has_graph:
+        if trial.winner >= 0 and model.laws.records[workspace.rows[trial.winner].law].family == FIXED:
+            picks = trial.slowdown * levels.boosts[segment.layer, trial.winner]
+        return picks + copy_rate * trial.wait * trial.slowdown if copy_rate > 0 else picks
+    parts = workspace.values[model.program.all_parts]
+    trial.even_rate = 0.5 * copy_rate / trial.last
+    trial.part_rate = copy_rate / parts if parts > 1e-250 else 0.0
     for number in range(trial.first, trial.last):
         picks += _picks(model, levels, segment, workspace, trial, number)
-    workspace.counters[0].work += 5 + 2 * (trial.last - trial.first)
     return picks
 
 

@@ -102,7 +102,21 @@ class PilotRuns:
         layer = partial(chain.cells, targets, counts_time=not self._plan.ends_at_failure, thinning=thinning)
         cells = np.stack([layer(horizon) for horizon in horizons])
         reviews_ages = bool(self._model.laws.records["long_tailed"].any() or len(self._model.rivals))
-        return Sampler(self._engine, SplittingLevels(True, True, reviews_ages, cells, hazards, self._modes))
+        boosts = np.stack([self._boosts(ranks) for ranks in cells["rank"]]) if self._model.has_graph else PLAIN.boosts
+        if self._model.has_graph:
+            # The loop adds the proposals of a fixed time itself, since it has no hazard rate.
+            rates = (
+                self._engine.rows["speed"] * hazards * (self._model.laws.records["family"][self._laws] != records.FIXED)
+            )
+            cells["copy_rate"] = [np.bincount(self._row_states, rates * each, self._engine.cells) for each in boosts]
+        return Sampler(self._engine, SplittingLevels(True, True, reviews_ages, cells, hazards, boosts, self._modes))
+
+    def _boosts(self, ranks: Indices) -> Vector:
+        """For each row of a graph, the copies that its firing calls for on average."""
+        edges, rows = self._model.graph.edges, self._engine.rows
+        edge_rows = np.repeat(np.arange(len(rows)), rows["last"] - rows["first"])
+        rises = np.maximum(ranks[edges["target"]] - ranks[self._row_states[edge_rows]], 0)
+        return np.bincount(edge_rows, edges["probability"] * (2.0**rises - 1), len(rows)).astype(np.float64)
 
     def _met(self) -> Flags:
         """The cells whose ranks must have settled."""

@@ -186,7 +186,7 @@ def test_there_is_no_graph_to_save_and_the_model_file_keeps_the_keys(tmp_path):
 @pytest.mark.parametrize(("q", "kijima"), [(0.2, 1), (1, 2)])
 def test_an_age_without_bound_has_no_long_run_but_has_the_rest(q, kijima):
     result = solve(System(series(unit(q, kijima), unit(0, name="valve"))))
-    with pytest.raises(NotApplicableError, match=r"no long run.*'pump' grows without bound"):
+    with pytest.raises(NotApplicableError, match=r"no steady state.*'pump' grows without bound"):
         result.availability  # noqa: B018
     assert agrees(result, "mttf", 1000 * math.gamma(1.4) / 2**0.4)
     assert "availability_at" in result.to_dict(at=[2000])

@@ -26,7 +26,7 @@ def test_the_parts_of_a_round_add_up_to_it():
     whole, parted = first_round(), first_round()
     whole.grow()
     parted.grow(1.1)
-    assert parted.count == 160
+    assert parted.count == 144
     parted.grow()
     assert parted.count == whole.count == 256
     assert parted.events == whole.events
