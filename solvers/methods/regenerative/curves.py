@@ -155,7 +155,7 @@ class RegenerativeCurves:
         if needed > inverter.most:
             raise NotApplicableError(
                 f"its curve at t = {times[0]:g} needs more than the {inverter.most:,} terms of a Fourier series "
-                "that a model of this size allows. Ask for an earlier time, or for the long run"
+                "that a model of this size allows. Ask for an earlier time, or for the steady state"
             )
         count, doubt = int(needed), self._misfit + sum(lifetime.defect for lifetime in inverter.transform.lifetimes)
         while rows and count <= inverter.most:

@@ -303,7 +303,7 @@ def _calendar_of(parts: Iterable[Part]) -> Calendar:
 def _common_calendar(parts: Collection[Part]) -> Calendar:
     if not all(part.calendar for part in parts):
         raise NotApplicableError(
-            "parts whose fixed times may keep step with each other are not independent in the long run"
+            "parts whose fixed times may keep step with each other are not independent in the steady state"
         )
     if math.isinf((calendar := _calendar_of(parts)).period):
         raise NotApplicableError("the intervals of the parts' tests and shutdowns have no common period")

@@ -119,7 +119,7 @@ def test_a_chance_that_was_never_seen_has_an_upper_limit():
     ("demand", "options", "message"),
     [
         (None, {"of": "production"}, "needs a 'demand'"),
-        ([1, 2], {"of": "production"}, "long run only"),
+        ([1, 2], {"of": "production"}, "steady state only"),
         (100, {"of": "production", "exceeds": 95}, "0.9 or 90%"),
         (100, {"of": "downtme"}, "Did you mean 'downtime'"),
         (100, {"at": 0}, "one time above 0"),
