@@ -54,6 +54,7 @@ build/lowest/installed: pyproject.toml
 	$(RUN) -m pip install --quiet --editable .
 	touch $@
 
+# Most modules of the test tools are never imported, and compiling them all takes longer than installing them.
 .venv/has-%: pyproject.toml | .venv/pyvenv.cfg
-	$(RUN) -m pip install --quiet --editable ".[$*]"
+	$(RUN) -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
