@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from statespace.solvers.methods.simulation.kernel import records as op
-from statespace.solvers.methods.simulation.kernel.draws import mixed
 from statespace.solvers.methods.simulation.kernel.inner import inlined, inner
 from statespace.solvers.methods.simulation.kernel.records import RuleTables, Workspace
-from statespace.solvers.methods.simulation.kernel.transition_cache import note_change
+from statespace.solvers.methods.simulation.kernel.transition_cache import note_change, signature_weight
 
 __all__ = ["assign", "evaluate", "node_value"]
 
@@ -132,7 +131,7 @@ def assign(program: RuleTables, workspace: Workspace, trial: Any, first: int, la
         if new != old:
             values[variable] = new
             note_change(workspace, variable + 0, float(new))
-            trial.signature += (new - old) * np.int64(mixed(np.uint64(variable + 1)))
+            trial.signature += (new - old) * signature_weight(variable + 0)
             node = program.nodes[variable]
             tail = _notify(program, workspace, node, tail)
             # Of the tests "variable == value", listed from code[c] on, only two can have changed.

@@ -12,12 +12,22 @@ from typing import Any
 import numpy as np
 
 from statespace.solvers.methods.simulation.kernel.clocks import restart_now
+from statespace.solvers.methods.simulation.kernel.draws import mixed
 from statespace.solvers.methods.simulation.kernel.inner import inlined
 from statespace.solvers.methods.simulation.kernel.records import Workspace
 
-__all__ = ["find", "keep", "note_change", "replay"]
+__all__ = ["find", "keep", "note_change", "replay", "signature_weight"]
 
 _SPREAD = np.int64(0x2545F4914F6CDD1D)
+
+
+@inlined
+def signature_weight(variable: int) -> Any:
+    """What a variable adds to the signature for each unit of its value.
+
+    One round of mixing will not do: it often gives 2 k twice the hash of k, and two states would share a signature.
+    """
+    return np.int64(mixed(mixed(np.uint64(variable + _SPREAD))))
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from random_models import random_system
+from random_models import random_plant, random_system
 
 from statespace import StateSpaceError
 from statespace.generators import Component, Crews, System, parallel, series
@@ -10,6 +10,7 @@ from statespace.solvers import Simulation, solve
 from statespace.solvers.methods.simulation import engine
 from statespace.solvers.methods.simulation.analysis.rules import RuleAnalysis
 from statespace.solvers.methods.simulation.budget import NO_LIMIT, Budget
+from statespace.solvers.methods.simulation.kernel.transition_cache import signature_weight
 from statespace.solvers.methods.simulation.runner import Runner, RunPlan, Sampler
 
 pytestmark = pytest.mark.filterwarnings("ignore::statespace.StateSpaceWarning")
@@ -41,6 +42,30 @@ def test_the_cache_changes_no_total_and_no_count(monkeypatch):
             assert other[1:] == found[0][1:], seed
         compared += found[0].events > 200
     assert compared > 30
+
+
+def test_no_two_states_near_the_start_share_a_key():
+    # Every state with one or two variables from 1 to 8. A key adds the clock's number to the signature.
+    with np.errstate(over="ignore"):
+        weights = np.array([signature_weight(np.int64(variable)) for variable in range(200)])
+    alone = weights[:, None] * np.arange(1, 9)
+    first, second = np.triu_indices(len(weights), 1)
+    both = alone[first, :, None] + alone[second, None, :]
+    assert np.diff(np.sort(np.concatenate(([0], alone.ravel(), both.ravel())))).min() > 10_000
+
+
+@pytest.mark.parametrize(("seed", "ageing"), [(60, 0.0), (62, 1.0), (156, 0.0)])
+def test_the_cache_changes_no_total_with_many_variables(monkeypatch, seed, ageing):
+    system = random_plant(seed, ageing=ageing, calendars=seed == 60, most=6)
+    sampler = Sampler(RuleAnalysis(system.event_form(counting=False)).curve_engine)
+
+    def totals():
+        budget = Budget(None, lambda _: None)
+        return Runner(1, 1).run(sampler, RunPlan((3000.0,), batches=4), 0, 20, budget, NO_LIMIT).totals
+
+    cached = totals()
+    monkeypatch.setattr(engine, "_CACHED_CHANGES", 0)
+    np.testing.assert_array_equal(cached, totals())
 
 
 def test_the_cache_changes_nothing_where_runs_split(monkeypatch):
