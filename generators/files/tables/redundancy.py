@@ -50,7 +50,9 @@ def _configuration(cell: str) -> _Configuration | None:
         # 1/1 may as well be one on duty and one on standby.
         return _Configuration(int(found[3]) - int(found[1]), int(found[3]), needs_quantity=bool(found[2]))
     if found := _SHARES.fullmatch(text):
-        needed = math.ceil(_WHOLE_DUTY / float(found[2].replace(",", ".")))
+        share = float(found[2].replace(",", "."))
+        # The allowance for rounding must not spare a whole unit, as it would with 2% each.
+        needed = max(math.ceil(_WHOLE_DUTY / share), math.floor(100 / share))
         return _Configuration(int(found[1]) - needed, int(found[1]), is_of_duty=True)
     if found := _SPARED.fullmatch(text):
         return _Configuration(int(found[2]), None if found[1] == "n" else int(found[1]) + int(found[2]))

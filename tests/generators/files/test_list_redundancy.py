@@ -28,6 +28,8 @@ def plant(read):
         ("Configuration", "2-out-of-4", 4, 2, 4),
         ("Config.", "2 x 100 %", "", 1, 2),
         ("Arrangement", "3x50%", 3, 2, 3),
+        ("Arrangement", "3x33%", 3, 3, 3),
+        ("Arrangement", "52x2%", 52, 50, 52),
         ("Sparing", "N+1", 4, 3, 4),
         ("Voting logic", "2oo2", "", 2, 2),
         ("Voting", "1oo2", "", 1, 2),
