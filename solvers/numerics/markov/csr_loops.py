@@ -112,9 +112,11 @@ def advance(turned: Rows, stay: Vector, old: Vector, new: Vector, first: int, la
     """One step of a discrete chain, which stays where it is with the probabilities `stay`."""
     offsets, sources, numbers, table = turned
     for state in range(np.uint64(first), np.uint64(last)):
-        total = stay[state] * old[state]
+        total = 0.0
         for edge in range(offsets[state], offsets[state + np.uint64(1)]):
             total += table[numbers[edge]] * old[sources[edge]]
+        # What stays comes last, or each of the many small flows into a down state would round all that it holds.
+        total += stay[state] * old[state]
         new[state] = total if total > LEAST else 0.0
 
 

@@ -46,10 +46,10 @@ def _gather(tables: TileTables, first: Any, last: Any, values: Vector, sums: Vec
                     sums[held_target + step] += held_rate * values[held_source + step]
                 held_target, held_source, held_length, held_rate = target, source, length, rate
         for row in range(np.uint64(blocks[block, 1]), np.uint64(blocks[block + 1, 1])):
-            total = sums[row_targets[row]]
+            total = 0.0
             for edge in range(np.uint64(row_offsets[row]), np.uint64(row_offsets[row + np.uint64(1)])):
                 total += edge_rates[edge] * values[base + np.uint64(edge_sources[edge])]
-            sums[row_targets[row]] = total
+            sums[row_targets[row]] += total
     for step in range(held_length):
         sums[held_target + step] += held_rate * values[held_source + step]
 
@@ -87,10 +87,12 @@ def advance(
     for tile in range(first, last):
         start, size = np.uint64(offsets[tile]), np.uint64(offsets[tile + 1] - offsets[tile])
         for step in range(size):
-            sums[step] = (rate - exits[start + step]) * old[start + step]
+            sums[step] = 0.0
         _gather(tables, np.int64(tables.link_offsets[tile]), np.int64(tables.link_offsets[tile + 1]), old, sums)
         for step in range(size):
-            total = 2 * interval * sums[step] - new[start + step] if reflects else interval * sums[step]
+            # What stays comes last, or each of the many small flows into a down state would round all that it holds.
+            total = interval * (sums[step] + (rate - exits[start + step]) * old[start + step])
+            total = 2 * total - new[start + step] if reflects else total
             new[start + step] = total if abs(total) > LEAST else 0.0
             norms[step] += abs(total)
         for gauge in range(places.shape[1]):
