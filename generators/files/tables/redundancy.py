@@ -25,6 +25,7 @@ _SPARED = re.compile(r"(n|[0-9]{1,5}) ?\+ ?([0-9]{1,2})")
 _STANDBY = re.compile(r"(?i)stand.?by|duty|spare|[0-9] ?[wd] ?[+/] ?[0-9] ?s\b")
 _SUGGESTIVE = re.compile(r"(?i)[0-9] ?oo ?[0-9]|[0-9] ?[x\u00d7*] ?[0-9.,]+ ?%|\bn ?\+ ?[0-9]|redundan|parallel")
 _NO_REDUNDANCY = ("all", "n", "no", "nil", "0", "single", "simplex", "series", "nonredundant", "notredundant")
+_LISTED_UNITS = re.compile(r"[0-9][-_. ]?([A-Z](?: ?[/,&] ?[A-Z])++)$")
 # Three units of 33% are meant to carry the whole duty.
 _WHOLE_DUTY = 98
 
@@ -82,6 +83,7 @@ class Redundancy:
         self._lettered = lettered_sets(items)
         self._group_lettered_rows()
         self._infer_quantities()
+        self._doubt_listed_units()
 
     def _stated(self, item: ListedItem) -> _Configuration | None:
         return next(filter(None, (_configuration(self._rows.given(item.row, word)) for word in _WORDS)), None)
@@ -127,7 +129,8 @@ class Redundancy:
         for said, items in alike.items():
             assert said.installed is not None
             pairs = [(item, each) for item in items for each in self._lettered.get(item.stem, ())[:2]]
-            for item, other in [*pairs, *(_look_alikes(items) if len(items) >= said.installed else ())]:
+            unsure = [item for item in items if _units_in_tag(item) != said.installed]
+            for item, other in [*pairs, *(_look_alikes(unsure) if len(unsure) >= said.installed else ())]:
                 if other is not item:
                     self._refuse(
                         item,
@@ -138,6 +141,15 @@ class Redundancy:
                 item.quantity = self._rows.whole(item.row, "quantity", str(said.installed), MOST_COPIES)
         counted = [f"{item.tag} ({item.quantity})" for items in alike.values() for item in items]
         self.notes += [f"The redundancy gives the quantity of: {listing(counted, 100)}."] * bool(counted)
+
+    def _doubt_listed_units(self) -> None:
+        """Warn of a tag such as ``P-101A/B`` in a row that nothing makes more than one unit."""
+        for item in self._items:
+            if item.quantity == 1 and not self._rows.given(item.row, "quantity") and (units := _units_in_tag(item)):
+                warn(
+                    f"{item.component.origin}: {item.tag[:80]!r} is read as one unit, though its tag lists {units}. "
+                    f"Give it a redundancy such as 1oo{units}, or a quantity"
+                )
 
     def required(self, items: list[ListedItem]) -> int:
         """How many copies of a group's rows, or of one row, must work."""
@@ -222,6 +234,11 @@ def _look_alikes(items: list[ListedItem]) -> Iterator[tuple[ListedItem, ListedIt
     for item, other in pairwise(items):
         if other.row.line == item.row.line + 1 and (_kind(item) == _kind(other) or item.laws == other.laws):
             yield item, other
+
+
+def _units_in_tag(item: ListedItem) -> int | None:
+    """How many units a tag such as ``PT-201A/B/C`` lists."""
+    return len(re.findall("[A-Z]", found[1])) if (found := _LISTED_UNITS.search(item.tag[-80:])) else None
 
 
 def _kind(item: ListedItem) -> str:

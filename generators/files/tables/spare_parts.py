@@ -58,7 +58,7 @@ class SpareParts:
             self._refuse_whole_outage()
             self.notes.append(
                 "Each repair takes one spare part, and any wait for it adds to the repair time. "
-                f"{self._records.columns.text('lead_time')!r} is read as the mean of an exponential law."
+                f"{self._records.columns.text('lead_time')!r} is read as the mean of an exponential distribution."
             )
         self.notes += [f"With no lead time, these never wait for a part: {listing(unread, 100)}."] * bool(unread)
 

@@ -98,3 +98,14 @@ def test_the_output_says_what_was_inferred(plant):
 def test_what_is_ambiguous_or_contradictory_is_refused(plant, rows, message):
     with pytest.raises(ModelError, match=f"plant.csv:2: cell D2: .*{message}"):
         plant(f"Tag,Qty,Required,Redundancy,MTTF,MTTR // {rows}")
+
+
+def test_tags_that_list_their_units_are_votes_of_their_own(plant):
+    rows = " // ".join(f"PT-20{n}A/B/C,2oo3,900,100" for n in range(3))
+    assert solve(plant(f"Tag,Redundancy,MTTF,MTTR // {rows}")).availability == pytest.approx(at_least(2, 3) ** 3)
+
+
+def test_a_tag_that_lists_units_but_is_read_as_one_draws_a_warning(plant):
+    with pytest.warns(UserWarning, match="'P-101A/B' is read as one unit, though its tag lists 2"):
+        plant("Tag,MTTF,MTTR // P-101A/B,900,100")
+    plant("Tag,Qty,MTTF,MTTR // P-101A/B,1,900,100 // Card I/O,,900,100")
