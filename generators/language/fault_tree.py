@@ -13,6 +13,7 @@ from statespace.errors import ModelError, listing, located
 from statespace.expressions import ONE, Call, Expression, as_expression, parse
 from statespace.generators.language.arrows import Arrow
 from statespace.generators.language.blocks import BLOCK, Block, gate
+from statespace.generators.language.common_cause_groups import COMMON_CAUSE_GROUP
 from statespace.generators.language.component import Component
 from statespace.generators.language.declaration import Declaration, Frozen, Kind, at, derived, key
 from statespace.generators.language.kinds import LAW, NAME, NUMBER, TEXT, mapping_of
@@ -83,6 +84,9 @@ class FaultTree(Declaration):
         True or False makes a house event.
     basic_events : mapping, optional
         For each name a law, or the probability that it holds from time 0. These are never repaired.
+    common_causes : mapping, optional
+        For each name the `members`, which are basic events, and their `beta` factor. The name becomes a basic event,
+        and each member ``A`` a gate over it and the event ``A alone``. The tree then holds these in their place.
     dormancy : mapping, optional
         For a basic event or a component, the speed of its wear while a spare gate keeps it waiting; 1 if left out.
     labels : mapping, optional
@@ -104,6 +108,11 @@ class FaultTree(Declaration):
         "For each name a life distribution, or a probability. They are never repaired.",
         Frozen(),
     )
+    common_causes: Mapping[str, Any] = key(
+        mapping_of(COMMON_CAUSE_GROUP, called="common cause"),
+        "For each name the basic events that it strikes together, and their beta factor.",
+        Frozen(),
+    )
     dormancy: Mapping[str, Any] = key(
         mapping_of(NUMBER, called="dormancy of"),
         "The speed of an event's wear while it is a spare; 1 if left out.",
@@ -120,7 +129,32 @@ class FaultTree(Declaration):
         if self.top in self.gates and not self.gates[self.top].has_output:
             with located(at(self.origin, "top")):
                 raise ModelError(f"{self.top!r} has no output, so it cannot be the top event. Name another gate")
+        if self.common_causes:
+            self._expand_common_causes()
         self.block  # noqa: B018 - refuses a cycle
+
+    def _expand_common_causes(self) -> None:
+        """Independent events keep the cut sets and the importance measures exact, and can be exported."""
+        gates, events, struck = dict(self.gates), dict(self.basic_events), set[str]()
+        is_dynamic = any(each.is_dynamic_gate for block in gates.values() for each in block.blocks())
+        for name, group in self.common_causes.items():
+            with located(at(self.origin, "common_causes", name), f"common cause {name!r}"):
+                if is_dynamic:
+                    raise ModelError("it needs a static tree. In a dynamic one, make it the trigger of an 'fdep' gate")
+                if twice := struck.intersection(group.members):
+                    raise ModelError(f"{min(twice)!r} is a member of another common cause too. Keep it in one")
+                struck.update(group.members)
+                alone, together = group.split(self.basic_events)
+                for new, failure in [(name, together), *((f"{member} alone", alone) for member in group.members)]:
+                    if new in events or new in gates:
+                        raise ModelError(f"it adds the basic event {new!r}, but the tree has that name. Rename one")
+                    events[new] = failure
+                for member in group.members:
+                    del events[member]
+                    gates[member] = gate("or", f"{member} alone", name)
+        self._set("gates", Frozen(gates))
+        self._set("basic_events", Frozen(events))
+        self._set("common_causes", Frozen())
 
     @cached_property
     def block(self) -> Block:

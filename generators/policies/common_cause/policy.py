@@ -174,6 +174,11 @@ class CommonCause(Policy):
                     )
                 draft.law = Exponential(rate=own * rate)
                 rates.append(rate)
+        if not rates and (tree := builder.system.fault_tree) and member.name in tree.basic_events:
+            raise ModelError(
+                f"the basic event {member.name} has no rate of '{arrow}' for {self._factor} to split. For a "
+                "probability, give 'members' and 'beta' under the tree's 'common_causes', in place of this policy"
+            )
         if not rates:
             raise ModelError(
                 f"{member.name} has no rule '{arrow}' for {self._factor} to split. Set 'rule' or 'members'"

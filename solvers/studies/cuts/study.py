@@ -170,6 +170,8 @@ def _meaning(model: Model, chances: Chances, listed: Sequence[Sequence[BasicEven
             "Some members depend on each other, as through a crew, standby, a common cause or a calendar. Their "
             "product ranks the sets, but the chance that they are down together may be far greater or smaller."
         )
+        if getattr(model, "fault_tree", None) and any(each.keyword == "common_cause" for each in model.policies):  # type: ignore[attr-defined]
+            notes.append("A common cause of basic events is a member of the sets if the tree's 'common_causes' has it.")
     if time is None and (lost := [str(each) for each, (value, _) in chances.values.items() if value > 1 - 1e-12]):
         notes.append(f"In the steady state these are down for good: {listing(lost, 4)}. Give a mission time (--at T).")
     return notes

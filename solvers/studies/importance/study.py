@@ -43,6 +43,10 @@ _COLUMNS = ("component", "copies", *COLUMNS, *_LEADING)
 _NEGLIGIBLE = 1e-13
 _CERTAIN = "In the steady state the top event is certain, so this ranks little. Give a mission time (--at T)."
 _DYNAMIC = "Birnbaum's measure and its relatives are empty, since they do not allow for the order of failures."
+_DEPENDENT_EVENTS = (
+    "On a tree of this size, Birnbaum's measure and its relatives need independent events at a mission time. For a "
+    "common cause of basic events, use the tree's 'common_causes' in place of the policy."
+)
 _DEPENDENCE = (
     "The textbook measures leave the other components as they are, so a crew set free or wear that is halted does not "
     "count in them. It does in the gain."
@@ -177,6 +181,9 @@ def importance(
         weights = _weights(model, request, assessor, found, loss) if is_needed else None
         weights = weights or (events.weights if events and textbook else None)
         has_dependence = weights is not None and assessor.has_dependence
+    is_tree_at_time = tree is not None and loss.is_instant and loss.quantity == DOWN
+    if textbook and is_tree_at_time and weights is None and common_cause_labels(model.event_form()):
+        remarks, textbook = [_DEPENDENT_EVENTS], False
     older = textbook_cells(units, weights)
     value, error = loss.offset + loss.factor * found.loss.value, abs(loss.factor) * found.loss.error
     name = loss.label.capitalize() if loss.label == "unavailability" else loss.label
