@@ -49,6 +49,8 @@ __all__ = [
     "times",
 ]
 
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+
 
 def _share(text: str) -> float:
     try:
@@ -153,10 +155,12 @@ def open_model(
     *outputs: Path | None,
     is_deciding: bool = False,
     phase: str | None = None,
+    vary: list[str] | None = None,
 ) -> Any:
     """The model in a file, as the flags change it; a graph if that is all that the file holds.
 
     `outputs` are the files that the command will write. None of them may be a file that is read.
+    A table stores no values for the parameters in its cells, so those in `vary` start at their first.
     """
     from statespace.generators import System, load
 
@@ -164,6 +168,10 @@ def open_model(
     for name, text in assignments(set_, "--set", "NAME=VALUE").items():
         with located(subject=f"--set {name}"):
             values[name] = text if parse(text).has_units else read_number(text)
+    if path.suffix.lower() in _TABLES:
+        for name, text in assignments(vary, "--vary", "NAME=LOW:HIGH").items():
+            with located(subject=f"--vary {name}"):
+                values.setdefault(name, str(parse(text.replace(":", ",").partition(",")[0])))
     with planned_outputs(filter(None, outputs)):
         note_input(path)
         model = load(path, down=names(down), sheet=sheet, parameters=values)

@@ -69,7 +69,7 @@ def sweep(
     from statespace import solvers
 
     delivery = Delivery(as_json, output, plot)
-    subject = options.open_model(model, set_, clocks, down, sheet, output, plot)
+    subject = options.open_model(model, set_, clocks, down, sheet, output, plot, vary=vary)
     with cluster(scheduler) as executor:
         study = solvers.sweep(
             subject,
@@ -121,7 +121,7 @@ def optimize(
     from statespace import solvers
 
     delivery = Delivery(as_json, output, plot)
-    subject = options.open_model(model, set_, clocks, down, sheet, output, plot)
+    subject = options.open_model(model, set_, clocks, down, sheet, output, plot, vary=vary)
     with cluster(scheduler) as executor:
         study = solvers.optimize(
             subject,

@@ -78,3 +78,14 @@ def test_the_template_is_a_model():
     pump, valve, transmitter = (rate * time / (8760 + rate * time) for rate, time in ((2.2, 48), (0.1, 6), (0.05, 4)))
     works = (1 - pump**2) * (1 - valve) * (1 - 3 * transmitter**2 + 2 * transmitter**3)
     assert unavailability("equipment-list.csv") == 1 - works
+
+
+def test_a_study_varies_a_name_in_a_cell_without_a_value_set_first(tmp_path):
+    (tmp_path / "k.csv").write_text("Tag,MTTF,MTTR,Stock,Lead time (h)\nK-1,900,10,rotors,90\n", encoding="utf-8")
+    swept = statespace("sweep", "k.csv", "--vary", "rotors=0,1", "--measures", "unavailability")
+    assert (swept.status, swept.out.splitlines()[4].split()) == (0, ["0", "0.1"])
+    best = statespace(
+        "optimize", "k.csv", "--vary", "rotors=0:3", "--minimize", "20 * unavailability + rotors", "--json"
+    )
+    assert best.json["parameters"] == {"rotors": 1}
+    assert statespace("sweep", "k.csv", "--vary", "rotors=0:1", "--vary", "rotor=0:1").status == 2
