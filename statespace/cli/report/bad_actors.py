@@ -47,12 +47,15 @@ def bad_actors(model: Any, result: Result, *, seed: int | None) -> BadActors:
         hours = [] if yearly is None else [amount(share * yearly, digits=3 - is_simulated)]
         return Share(name, share, [*["" if outages is None else percent(outages)] * with_outages, *hours, gain])
 
+    gains: dict[str, float] = {}
     held, descriptions = [], getattr(getattr(model, "equipment", None), "descriptions", {})
     for row in found.ranking:
         copies, outages = row["copies"] or 1, row["outage_share"]
         remarks = [*filter(None, [descriptions.get(row["component"])]), *[f"all {copies}"] * (copies > 1)]
         name = found.label(row["component"]) + f" ({', '.join(remarks)})" * bool(remarks)
         gain = _gain(row["gain"], row["gain_error"], found.value)
+        if row["copies"] and row["gain"] and found.value:
+            gains[name] = row["gain"] / found.value
         held.append((name, copies * (row["loss_share"] or 0.0), outages and copies * outages, gain))
     held.sort(key=lambda row: -row[1])
     leading = held[: _MOST_ROWS + (len(held) == _MOST_ROWS + 1)]
@@ -69,7 +72,7 @@ def bad_actors(model: Any, result: Result, *, seed: int | None) -> BadActors:
     ]
     image, _ = plot_image(_leading(found, len(leading)).plot, (8.0, 1.2 + 0.2 * len(leading)))
     shares = Shares("component or cause", f"share of the {loss}", [*columns, "saved if perfect"], rows, notes)
-    return BadActors(_summary(held, loss), image, shares)
+    return BadActors(_summary(held, loss) + _greatest_gain(held, gains, loss), image, shares)
 
 
 def _leading(found: Importance, count: int) -> Importance:
@@ -89,3 +92,11 @@ def _summary(held: list[tuple[str, float, Any, str]], loss: str) -> str:
     worst = [row for row in held[: _NAMED_FIRST if len(held) > _NAMED_FIRST else 1] if row[1] > 0]
     named = listing(f"{name} with {percent(share)}" for name, share, *_ in worst)
     return f"The largest share{'s' * (len(worst) > 1)} of the {loss}: {named}." * bool(worst)
+
+
+def _greatest_gain(held: list[tuple[str, float, Any, str]], gains: dict[str, float], loss: str) -> str:
+    """A component's share leaves out its waits for parts and crews, so the worst may seem to matter little."""
+    name = max(gains, key=gains.__getitem__, default=None)
+    if name is None or name == held[0][0] or gains[name] <= 2 * next(row[1] for row in held if row[0] == name):
+        return ""
+    return f" The most that one perfect unit would save is {percent(gains[name])} of the {loss}, for {name}."

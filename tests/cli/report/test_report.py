@@ -11,6 +11,7 @@ from reference import CASES
 from statespace import ModelError, NotApplicableError, StateSpaceWarning
 from statespace.cli.report import write_report
 from statespace.cli.report.answer import answer
+from statespace.cli.report.bad_actors import bad_actors
 from statespace.cli.report.component_kinds import component_kinds
 from statespace.cli.report.units import amount, percentage, plus_minus
 from statespace.errors import collecting_warnings, warn
@@ -295,3 +296,14 @@ def test_a_system_that_ends_up_down_has_no_yearly_figures(reported):
     assert "MTTF 20,000 h" in shown["answer"]
     assert "hours a year" not in shown["answer"] + shown["bad-actors"]
     assert "importance --at T" in shown["bad-actors"]
+
+
+def test_the_component_behind_a_wait_for_parts_is_named(tmp_path):
+    path = tmp_path / "plant.csv"
+    path.write_text("Tag,MTTF,MTTR,Stock,Lead time (h)\nK-1,9000,10,0,990\nE-2,9900,100,,\n")
+    model = load(path)
+    saved = 1 - 0.01 / (1 - 0.9 * 0.99)
+    summary = bad_actors(model, solve(model), seed=0).summary
+    assert summary.endswith(f"would save is {100 * saved:.1f} % of the downtime, for K-1.")
+    plain = System(series(unit("pump", 990, 10), unit("valve", 900, 100)))
+    assert "would save" not in bad_actors(plain, solve(plain), seed=0).summary
