@@ -224,7 +224,7 @@ def test_many_flows_into_the_down_state_do_not_round_what_it_holds(monkeypatch):
     monkeypatch.setattr(limits, "LEAST_TILED_STATES", 1)
     rules = {"wear": {"O -> F": "exponential(rate=0.5)"}, "repair": {"F -> O": "exponential(rate=1)"}}
     listed = System(k_of_n(8, *(Component(f"u{n}", **rules) for n in range(18))))
-    tiled = solve(listed, "expm", tolerance=1e-9, parts=False, counting=False, truncation=False)
+    tiled = solve(listed, "expm", tolerance=1e-12, parts=False, counting=False, truncation=False)
     counted = solve(System(k_of_n(8, Component("u", count=18, **rules))).generate(), "expm", tolerance=1e-12)
     gap = abs(tiled.unreliability_at(1.0) - counted.unreliability_at(1.0))
     assert gap <= tiled.error("unreliability_at", 1.0) and is_tiled(tiled)
