@@ -32,6 +32,8 @@ __all__ = ["Simulation"]
 
 # To such a tolerance a few plain runs often do, and take less time than building a graph of so many states.
 _LOOSE_TOLERANCE, _SLOW_GRAPH_STATES = 0.02, 1000
+# The rules list every copy, which the graph only counts.
+_MOST_LISTED_COPIES = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +109,8 @@ class Simulation(Solver):
             return self._solution(lambda: (None, on_rules()))
         orders = math.prod(math.factorial(len(each.variables)) for each in form.readings if each.style == "line")
         is_graph_slower = self.tolerance >= _LOOSE_TOLERANCE and orders >= _SLOW_GRAPH_STATES / states
-        return self._solution(on_graph, on_rules, rules_first=is_graph_slower)
+        has_few_copies = all(variable.size <= _MOST_LISTED_COPIES + 1 for variable in form.variables)
+        return self._solution(on_graph, on_rules, rules_first=is_graph_slower and has_few_copies)
 
     def _solution(
         self,

@@ -5,7 +5,7 @@ import pytest
 from random_models import random_plant, random_system
 
 from statespace import StateSpaceError
-from statespace.generators import Component, Crews, System, parallel, series
+from statespace.generators import Component, Crews, System, k_of_n, parallel, series
 from statespace.solvers import Simulation, solve
 from statespace.solvers.methods.simulation import engine
 from statespace.solvers.methods.simulation.analysis.rules import RuleAnalysis
@@ -87,3 +87,10 @@ def test_a_loose_curve_builds_the_graph_only_if_plain_runs_will_not_do(monkeypat
     assert result.interval_unavailability_at(2e4) == pytest.approx(exact, rel=0.1)
     assert bool(built) == needs_graph
     assert result.states == 1957
+
+
+def test_a_loose_curve_of_more_copies_than_a_queue_can_list_is_run_on_the_graph():
+    rules = {"wear": {"O -> F": "exponential(mean=1000)"}, "repair": {"F -> O": "exponential(mean=1)"}}
+    model = System(k_of_n(2098, Component("u", count=2100, **rules)), policies=[Crews(5)])
+    result = solve(model, Simulation(tolerance=0.05))
+    assert result.unavailability_at(20) == pytest.approx(solve(model).unavailability_at(20), rel=0.1)
