@@ -48,7 +48,8 @@ class _OwnMove:
 
 def _own_moves(form: EventForm) -> Iterator[tuple[Reading, list[_OwnMove]]]:
     owners = {name: reading for reading in _components(form) for name in reading.variables}
-    queues = {name: reading for reading in form.readings if reading.crews for name in reading.variables}
+    waiting = (reading for reading in form.readings if reading.crews or reading.style == "line")
+    queues = {name: reading for reading in waiting for name in reading.variables}
     forced = set().union(*(e.enabled.variables | e.speed.variables for e in form.events if e.law.is_immediate))
     written: dict[Step, set[str]] = {}
     by_owner: dict[str | None, list[TimedEvent]] = defaultdict(list)

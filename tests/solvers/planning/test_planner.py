@@ -10,7 +10,7 @@ from random_models import random_system
 from reference import CASES
 
 from statespace import ModelError, StateSpaceWarning, ToleranceError, TooLargeError
-from statespace.generators import Component, Crews, HaltWhenDown, System, k_of_n, load, parallel, series
+from statespace.generators import Component, Crews, HaltWhenDown, Spares, System, k_of_n, load, parallel, series
 from statespace.solvers import compare, solve
 from statespace.solvers.methods.markov import ctmc
 from statespace.solvers.planning.size import least_states
@@ -225,3 +225,13 @@ def test_solvers_that_share_their_code_are_one_opinion():
 def test_a_faulty_time_limit_is_named(limit):
     with pytest.raises(ModelError, match="time limit"):
         solve(PAIR, time_limit=limit)
+
+
+def test_the_orders_in_which_units_wait_for_a_part_are_counted():
+    def sharing(count):
+        rules = {"wear": {"O -> F": "exponential(mean=1e4)"}, "repair": {"F -> O": "exponential(mean=8)"}}
+        units = [Component(f"valve{n}", **rules) for n in range(count)]
+        return System(series(*units), policies=[Spares(stock=1, lead_time="exponential(mean=500)")])
+
+    assert math.factorial(5) < least_states(sharing(5).event_form()) <= len(sharing(5).generate())
+    assert least_states(sharing(12).event_form()) > math.factorial(12)
