@@ -94,15 +94,22 @@ class Engine:
         """The column of a reward's amount."""
         return records.FIRST_REWARD + 2 * self.rewards.index(name)
 
-    def workspace(self, depth: int) -> Workspace:
-        """Working memory, with room for `depth` trials that wait."""
+    def workspace(self, depth: int, earlier: Workspace | None = None) -> Workspace:
+        """Working memory, with room for `depth` trials that wait, and the transition cache of an `earlier` one."""
         program, clocks = self.model.program, len(self.clocks)
         widest_branch = np.max(program.branches["set_last"] - program.branches["set_first"], initial=0)
         values = _spaced(len(self.values), np.float64)
         values[:] = self.values
+        counters, is_cached = _spaced(1, records.COUNTERS), not self.model.has_graph
+        if earlier is None:
+            transitions = np.zeros(_CACHED_TRANSITIONS * is_cached, records.TRANSITION)
+            changes = np.empty(_CACHED_CHANGES * is_cached, records.CHANGE)
+        else:
+            transitions, changes = earlier.transitions, earlier.changes
+            counters["kept"] = counters["noted"] = earlier.counters["kept"]
         return Workspace(  # type: ignore[call-arg]
             trial=_spaced(1, records.TRIAL),
-            counters=_spaced(1, records.COUNTERS),
+            counters=counters,
             rows=_spaced(clocks, records.ROW) if self.rows is None else self.rows,
             clocks=_spaced(clocks, records.CLOCK),
             streams=_spaced(1 + min(_power_of_two(clocks), _MOST_STREAMS), np.uint64),
@@ -114,8 +121,8 @@ class Engine:
             queued=_spaced(program.standing, np.bool_),
             touched=_spaced(len(program.rules), np.int32),
             is_touched=_spaced(len(program.rules), np.bool_),
-            transitions=np.zeros(0 if self.model.has_graph else _CACHED_TRANSITIONS, records.TRANSITION),
-            changes=np.empty(0 if self.model.has_graph else _CACHED_CHANGES, records.CHANGE),
+            transitions=transitions,
+            changes=changes,
             saved_trials=np.zeros(depth, records.TRIAL),
             saved_rows=np.zeros(depth * self.widest, records.ROW),
             saved_clocks=np.zeros(depth * self.widest, records.CLOCK),

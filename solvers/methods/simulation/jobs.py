@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -31,6 +32,8 @@ __all__ = ["Job", "JobOutput", "run_threads"]
 _POLL_SECONDS = 0.1
 _SPACING = 16
 _loaded: set[tuple[type, type]] = set()
+_used_workspaces: WeakKeyDictionary[Engine, list[Workspace]] = WeakKeyDictionary()
+"""Those of the last round, whose transition caches the next round on the same engine takes over."""
 
 
 class JobOutput(NamedTuple):
@@ -61,7 +64,8 @@ class Job:
         batches, segments, columns = self.shape
         # Unused segments keep the batches of two threads from sharing a cache line.
         totals = np.zeros((batches, segments + -(-_SPACING // columns) * (columns < 10 * _SPACING), columns))
-        workspaces = [self.engine.workspace(self.depth) for _ in shares]
+        used = _used_workspaces.pop(self.engine, [])
+        workspaces = [self.engine.workspace(self.depth, used.pop() if used else None) for _ in shares]
         by_work = self.max_events is None
         for workspace in workspaces:
             workspace.counters["most_events"] = NO_LIMIT if by_work else self.allowed
@@ -82,6 +86,9 @@ class Job:
         began = time.monotonic()
         is_in_time = run_threads(run, workspaces, budget, self.allowed)
         counters = np.concatenate([workspace.counters for workspace in workspaces])
+        if not counters["fault"].any():
+            _used_workspaces.clear()
+            _used_workspaces[self.engine] = workspaces
         return JobOutput(totals[:, :segments], counters, is_in_time, time.monotonic() - began)
 
     def on_executor(self, executor: Any, budget: Budget) -> JobOutput:

@@ -71,7 +71,7 @@ class Runner:
         self._rounds: dict[Any, Round] = {}
 
     def run(self, sampler: Sampler, plan: RunPlan, first: int, runs: int, budget: Budget, allowed: int) -> Round:
-        """Runs number `first` on, `runs` of them in each batch, if they cost no more than `allowed`."""
+        """The runs from number `first` on, `runs` of them in each batch, if they cost at most `allowed`."""
         key = sampler.engine if sampler.levels is PLAIN else sampler, plan, first, runs
         if (found := self._rounds.get(key)) is None:
             found, is_whole = self._execute(sampler, plan, first, runs, _NO_STATISTICS, budget, allowed, NO_LIMIT)

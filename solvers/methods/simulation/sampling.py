@@ -151,21 +151,19 @@ class Sample:
         last = self.runs + runs
         while self.runs < last:
             step = min(usual if self.plan.jitter else runs, last - self.runs)
-            found = self._runner.run(self.sampler, self.plan, self.runs, step, self.budget, most)
+            found = self._runner.run(self.sampler, self.plan, self.count, step, self.budget, most)
             self.totals, self.runs = self.totals + found.totals, self.runs + step
             most -= self._charge(found)
 
     def _add_parts(self, parts: int, allowed: int, most: int) -> None:
         """Make the next parts of a round of one run a batch. They hold the very runs that the whole round would."""
-        size = self.plan.batches // _PARTS
-        if self.cost * parts * size > allowed * self.count:
+        size = parts * self.plan.batches // _PARTS
+        if self.cost * size > allowed * self.count:
             raise OutOfBudgetError
-        for _ in range(parts):
-            plan = replace(self.plan, batches=size)
-            found = self._runner.run(self.sampler, plan, self.count // size, 1, self.budget, most)
-            self.totals[self._ahead : self._ahead + size] += found.totals
-            self.runs, self._ahead = divmod(self.count + size, self.plan.batches)
-            most -= self._charge(found)
+        found = self._runner.run(self.sampler, replace(self.plan, batches=size), self.count, 1, self.budget, most)
+        self.totals[self._ahead : self._ahead + size] += found.totals
+        self.runs, self._ahead = divmod(self.count + size, self.plan.batches)
+        self._charge(found)
 
     def _charge(self, found: Round) -> int:
         """Count a round's events and draws, and return its cost."""

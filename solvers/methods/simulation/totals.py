@@ -74,9 +74,8 @@ def sample_share(
     sampler, rounds, runs, wanted = Sampler(engine), [], 0, min(_LEAST_RUNS, most_runs)
     with experiment.budget("the distribution") as budget, suppress(OutOfBudgetError):
         while runs < wanted:
-            # A run's number is its round's times the size, plus its place. Sizes that double keep the numbers apart.
             size = min(max(runs, _FIRST_RUNS), _MOST_AT_ONCE)
-            found = experiment.runner.run(sampler, RunPlan((time,), batches=size), runs // size, 1, budget, budget.most)
+            found = experiment.runner.run(sampler, RunPlan((time,), batches=size), runs, 1, budget, budget.most)
             rounds.append(found.totals[: most_runs - runs, 0, column] / time)
             if (runs := runs + len(rounds[-1])) >= wanted:
                 over = excess(SampledLaw(np.concatenate(rounds)))

@@ -183,7 +183,7 @@ def _run_batch(
     first: int,
 ) -> None:
     """A batch's runs. Each is a main trial and, depth first, every trial that is split off."""
-    trial, counters, run = workspace.trial[0], workspace.counters[0], task.first_run
+    trial, counters, run = workspace.trial[0], workspace.counters[0], 0
     trial.alive, trial.copies = False, 0
     if not model.has_graph and batch == first:
         prepare_values(model.program, workspace)
@@ -203,8 +203,8 @@ def _run_batch(
             _step(model, levels, task, statistics, workspace, totals)
         elif levels.splits and counters.depth > 0:
             splitting.restore(model, workspace)
-        elif run < task.first_run + task.runs:
-            seed_streams(workspace.streams, task.seed, run * task.batches + batch)
+        elif run < task.runs:
+            seed_streams(workspace.streams, task.seed, task.first_run + run * task.batches + batch)
             _start(model, task, workspace, trial, totals)
             run += 1
         else:

@@ -28,13 +28,15 @@ def test_the_cache_changes_no_total_and_no_count(monkeypatch):
     compared = 0
     for seed in range(60):
         try:
-            sampler = Sampler(RuleAnalysis(random_system(seed, most=4).event_form(counting=False)).curve_engine)
+            form = random_system(seed, most=4).event_form(counting=False)
             found = []
             # With no room nothing is kept; with little, the room runs out in the middle of a firing.
             for room in (0, 40, 1 << 15):
                 monkeypatch.setattr(engine, "_CACHED_CHANGES", room)
-                budget = Budget(None, lambda _: None)
-                found.append(Runner(seed, 1).run(sampler, RunPlan((3000.0,), batches=4), 0, 2, budget, NO_LIMIT))
+                sampler, budget = Sampler(RuleAnalysis(form).curve_engine), Budget(None, lambda _: None)
+                # The second round takes over the cache of the first.
+                for _ in range(2):
+                    found.append(Runner(seed, 1).run(sampler, RunPlan((3000.0,), batches=4), 0, 2, budget, NO_LIMIT))
         except StateSpaceError:
             continue
         for other in found[1:]:
@@ -57,9 +59,9 @@ def test_no_two_states_near_the_start_share_a_key():
 @pytest.mark.parametrize(("seed", "ageing"), [(60, 0.0), (62, 1.0), (156, 0.0)])
 def test_the_cache_changes_no_total_with_many_variables(monkeypatch, seed, ageing):
     system = random_plant(seed, ageing=ageing, calendars=seed == 60, most=6)
-    sampler = Sampler(RuleAnalysis(system.event_form(counting=False)).curve_engine)
 
     def totals():
+        sampler = Sampler(RuleAnalysis(system.event_form(counting=False)).curve_engine)
         budget = Budget(None, lambda _: None)
         return Runner(1, 1).run(sampler, RunPlan((3000.0,), batches=4), 0, 20, budget, NO_LIMIT).totals
 
