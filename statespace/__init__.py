@@ -12,6 +12,12 @@ _root = _Path(__file__).resolve().parent.parent
 if (_root / "pyproject.toml").is_file() and (_root / "generators").is_dir():
     __path__.append(str(_root))
 
+from statespace.machine import paused_collector as _paused_collector
+
+# Importing NumPy and networkx makes many lasting objects and no garbage, and collecting over them slows a short run.
+with _paused_collector():
+    from statespace.graph import State, StateGraph
+
 from statespace.errors import (
     ModelError,
     NotApplicableError,
@@ -21,7 +27,6 @@ from statespace.errors import (
     TooLargeError,
 )
 from statespace.expressions import Expression, Parameter
-from statespace.graph import State, StateGraph
 from statespace.laws import (
     Deterministic,
     Erlang,

@@ -24,7 +24,7 @@ from statespace.graph import Move
 from statespace.graph.coding import Codes
 from statespace.graph.validity import ValidityConditions
 from statespace.laws import Exponential, FirstOf
-from statespace.vectors import Flags, Indices
+from statespace.vectors import Flags, Indices, distinct
 
 __all__ = ["Edges", "Firing", "MoveTable"]
 
@@ -59,7 +59,7 @@ class MoveTable:
         """The numbers that edges with these tags get."""
         known = self._move_numbers.data
         if (found := known.take(tags)).min(initial=0) == _NONE:
-            for tag in np.unique(np.extract(found == _NONE, tags)).tolist():
+            for tag in distinct(np.extract(found == _NONE, tags)).tolist():
                 known[tag] = len(self.moves)
                 self.moves.append(self.tagged[tag])
             found = known.take(tags)
@@ -101,14 +101,14 @@ class Firing:
             return rows, _NONE
         values = [frontier.evaluate(feature) for feature in self._features]
         gathered = [value.take(rows) if is_column(value) else value for value in values]
-        distinct, which = group([frontier.defined(*pair, rows) for pair in zip(gathered, self._features, strict=True)])
-        for place, key in enumerate(distinct):
+        kinds, which = group([frontier.defined(*pair, rows) for pair in zip(gathered, self._features, strict=True)])
+        for place, key in enumerate(kinds):
             if key not in self._first_tags:
                 try:
                     self._first_tags[key] = self._first_tag(dict(zip(self._features, key, strict=True)))
                 except ModelError as error:
                     raise _in_state(error, frontier, rows, which, place) from None
-        found = [self._first_tags[key] for key in distinct]
+        found = [self._first_tags[key] for key in kinds]
         tags = _by_row(found, which)
         if _NONE not in found:
             return rows, tags
@@ -147,14 +147,14 @@ class Firing:
 
     def _branch(self, frame: Frame, tags: Any, step: Step, applies: Any) -> tuple[Frame, Any]:
         features = features_of(branch.probability for branch in step.branches)
-        distinct, which = group([tags, applies, *(frame.evaluate(feature, applies) for feature in features)])
-        for place, key in enumerate(distinct):
+        kinds, which = group([tags, applies, *(frame.evaluate(feature, applies) for feature in features)])
+        for place, key in enumerate(kinds):
             if (step, key) not in self._next_tags:
                 try:
                     self._next_tags[step, key] = self._tags_after(step, key, features)
                 except ModelError as error:
                     raise _in_state(error, frame.frontier, frame.rows, which, place) from None
-        table = np.array([self._next_tags[step, key] for key in distinct], dtype=np.int32)
+        table = np.array([self._next_tags[step, key] for key in kinds], dtype=np.int32)
         if which is None and len(ways := np.flatnonzero(table[0] != _NONE)) == 1:
             frame.assign([(True, step.branches[ways[0]].assignments)])
             return frame, int(table[0, ways[0]])

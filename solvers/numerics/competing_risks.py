@@ -23,7 +23,7 @@ from statespace.errors import ToleranceError
 from statespace.laws import Law
 from statespace.laws.adapters import SciPyLaw
 from statespace.solvers.numerics.quadrature import integrate_positive
-from statespace.vectors import EPSILON, Flags, Vector
+from statespace.vectors import EPSILON, Flags, Vector, distinct
 
 __all__ = ["LAST_HAZARD", "CompetingRisks", "RaceOutcome", "Risk", "chances_by", "outcome"]
 
@@ -141,7 +141,7 @@ class CompetingRisks:
         """Sorted ages between which no clock does anything sudden."""
         ages = [np.array(self.kinks), *(each.time_of(_LANDMARKS) for each in self.contenders)]
         found = np.concatenate([*ages, _LANDMARKS / self.rate] if self.rate else ages)
-        return np.unique(found[(found > 0) & (found <= min(self.end, _LONGEST))])
+        return distinct(found[(found > 0) & (found <= min(self.end, _LONGEST))])
 
     def time_of(self, hazard: float) -> float:
         """The age by which some clock has reached this cumulative hazard, or the end."""
@@ -218,7 +218,7 @@ def _chance(race: CompetingRisks, contender: Risk) -> tuple[float, float]:
     top = math.log(max(min(float(contender.hazard(race.end)), LAST_HAZARD), 1e-320))
     marks = np.log(np.concatenate((contender.hazard(race.landmarks), [1e-16, 1.0, 40.0])))
     marks = np.append(marks[(marks > -740) & (marks < top)], top)
-    return integrate_positive(integrand, np.unique(np.concatenate((marks, marks.min() - np.array([6.0, 18.0, 42.0])))))
+    return integrate_positive(integrand, distinct(np.concatenate((marks, marks.min() - np.array([6.0, 18.0, 42.0])))))
 
 
 def _mean(race: CompetingRisks) -> tuple[float, float]:
@@ -243,7 +243,7 @@ def _integrated_mean(race: CompetingRisks) -> tuple[float, float]:
     top = min(race.time_of(LAST_HAZARD), _LONGEST)
     typical = min(race.time_of(1.0), top)
     marks = np.log(np.append(race.landmarks[race.landmarks < top], top) / typical)
-    marks = np.unique(np.concatenate((marks[marks > -42], [-42.0, -18.0, -6.0, 0.0])))
+    marks = distinct(np.concatenate((marks[marks > -42], [-42.0, -18.0, -6.0, 0.0])))
     body, error = integrate_positive(lambda logs: np.exp(logs - race.hazard(typical * np.exp(logs))), marks)
     tail, tail_error = (0.0, 0.0) if top == race.end else _power_tail(race, top, typical * body)
     return typical * body + tail, typical * error + tail_error if tail < math.inf else 0.0

@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 import sys
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -20,14 +22,13 @@ __all__ = ["application", "run"]
 
 _PIPE_CLOSED = 1
 _FAULTY_INPUT = 2
+_INTERRUPTED = 130
 
-# Help is plain text, so that nothing in a user's names is read as markup and Rich need not load.
-application = typer.Typer(
-    add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True
-)
-for _module in (solving, checking, fitting, studies, ranking, deciding, distribution, cut_sets, outputs):
-    for _command in _module.COMMANDS:
-        application.command(_command.__name__)(_command)
+_COMMANDS = {
+    command.__name__: command
+    for module in (solving, checking, fitting, studies, ranking, deciding, distribution, cut_sets, outputs)
+    for command in module.COMMANDS
+}
 
 
 def _print_version(wanted: bool) -> None:
@@ -36,7 +37,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@application.callback()
 def _program(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
@@ -49,6 +49,20 @@ def _program(
       statespace example compressor
       statespace solve compressor.yaml
     """
+
+
+def _with_commands(names: Iterable[str]) -> typer.Typer:
+    # Help is plain text, so that nothing in a user's names is read as markup and Rich need not load.
+    program = typer.Typer(
+        add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True
+    )
+    program.callback()(_program)
+    for name in names:
+        program.command(name)(_COMMANDS[name])
+    return program
+
+
+application = _with_commands(_COMMANDS)
 
 
 def _say(kind: str, message: object) -> None:
@@ -70,8 +84,15 @@ def _with_percentiles_joined(arguments: list[str]) -> list[str]:
 
 
 def _status(arguments: list[str]) -> int:
+    # Preparing to read options takes longer than solving a small model, so it is done only for those that may come.
+    program = _with_commands(arguments[:1]) if arguments and arguments[0] in _COMMANDS else application
     try:
-        application(args=_with_percentiles_joined(arguments), prog_name="statespace", windows_expand_args=False)
+        if len(arguments) == 2 and arguments[0] == "solve" and os.path.isfile(arguments[1]) and arguments[1][0] != "-":
+            solving.solve(Path(arguments[1]))
+        else:
+            program(args=_with_percentiles_joined(arguments), prog_name="statespace", windows_expand_args=False)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
     except SystemExit as stop:
         return int(stop.code or 0)
     finally:

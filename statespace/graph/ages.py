@@ -13,7 +13,7 @@ import numpy as np
 from statespace.graph.arrays import GraphArrays, row_offsets
 from statespace.graph.structure import reachable
 from statespace.laws import FirstOf
-from statespace.vectors import Flags, Indices
+from statespace.vectors import Flags, Indices, distinct
 
 __all__ = [
     "ageing_clocks",
@@ -54,7 +54,7 @@ def _spread(size: int, sources: Indices, targets: Indices, origins: Flags) -> Fl
 def _may_survive(arrays: GraphArrays) -> list[int]:
     """Ageing clocks held in several states or over a loop; a large hand-drawn diagram has none."""
     clock_of = np.array([move.clock for move in arrays.moves], dtype=np.int64)[arrays.move_numbers]
-    pairs = np.unique(clock_of * arrays.size + arrays.sources)
+    pairs = distinct(clock_of * arrays.size + arrays.sources)
     clocks, states = np.divmod(pairs, arrays.size)
     looped = np.isin(states, arrays.sources[arrays.sources == arrays.targets])
     weight = np.bincount(clocks, weights=1 + looped, minlength=len(arrays.clocks))

@@ -17,6 +17,7 @@ from statespace.graph.arrays import Clock, GraphArrays
 from statespace.graph.states import CodedStates, State
 from statespace.graph.structure import reachable
 from statespace.near_ties import settle_graph
+from statespace.vectors import distinct
 
 __all__ = ["graph_cautions", "immediate_races"]
 
@@ -97,7 +98,7 @@ def _unreached(arrays: GraphArrays) -> dict[str, list[str]]:
         columns = arrays.states.columns(slice(first, first + _ROWS_AT_ONCE))
         for reading, numbers in missing.items():
             if numbers and reading.style == "choice":
-                numbers -= set(np.unique(columns(reading.variables[0])).tolist())
+                numbers -= set(distinct(columns(reading.variables[0])).tolist())
             elif numbers:
                 numbers -= {number for number in numbers if columns(reading.variables[number]).any()}
     return {each.name: [each.labels[n] for n in sorted(numbers)] for each, numbers in missing.items() if numbers}

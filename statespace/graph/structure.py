@@ -8,7 +8,7 @@ import numpy as np
 
 from statespace.deadline import check_deadline
 from statespace.graph.arrays import spans
-from statespace.vectors import Flags, Indices
+from statespace.vectors import Flags, Indices, distinct
 
 __all__ = ["closed_classes", "reachable", "strong_components"]
 
@@ -26,7 +26,7 @@ def reachable(offsets: Indices, targets: Indices, origins: Indices, *, through: 
         if (depth := depth + 1) % _LEVELS_AT_ONCE == 0:
             check_deadline("finding the states that can be reached")
         found = targets[spans(offsets, frontier if through is None else frontier[through[frontier]])[0]]
-        frontier = np.unique(found[~seen[found]])
+        frontier = distinct(found[~seen[found]])
         seen[frontier] = True
     return seen
 

@@ -9,7 +9,7 @@ from reference import CASES, ROOT
 from typer.main import get_command
 
 from statespace import __version__
-from statespace.cli.application import application
+from statespace.cli.application import application, run
 
 COMPRESSOR, STANDBY = CASES / "compressor.yaml", CASES / "cold-standby.yaml"
 
@@ -155,3 +155,9 @@ def test_a_small_model_imports_nothing_heavy(model):
     script = "import sys; from statespace.cli.application import run; run(['solve', sys.argv[1]]); "
     script += f"print([module for module in {heavy} if module in sys.modules])"
     assert in_new_process("-c", script, model).stdout.splitlines()[-1] == "[]"
+
+
+def test_solve_prints_the_same_with_no_option_as_through_the_parser(capsys):
+    model = str(CASES / "compressor.yaml")
+    printed = [(run(["solve", *more, model]), capsys.readouterr()) for more in ([], ["--"])]
+    assert printed[0] == printed[1] and "availability" in printed[0][1].out
