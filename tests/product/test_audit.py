@@ -26,6 +26,7 @@ def test_a_steep_term_that_takes_over_later_does_not_leak_into_an_inversion(seed
     assert finding.miss <= 1, finding.remark
 
 
+@pytest.mark.slow
 def test_splitting_meets_the_runs_that_fail_just_after_a_fixed_delay():
     [finding] = examine(518, ["simulation on the rules"])
     assert finding.miss <= 2, finding.remark

@@ -88,6 +88,7 @@ def test_mean_times_come_from_paired_runs(of):
     assert_within_errors(simulated, importance(model, of=of, textbook=False).gains, 0.25)
 
 
+@pytest.mark.slow
 def test_a_variant_that_outlasts_the_runs_is_solved_again():
     model = System(components={"A": unit(1, 1), "B": unit(1e-3, 1)})
     table = importance(model, of="mttf", solver="simulation", tolerance=0.05, textbook=False)

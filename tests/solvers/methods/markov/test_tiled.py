@@ -201,6 +201,7 @@ def test_the_chebyshev_series_is_right_or_gives_way_on_a_cycle(tiny_tiles, stage
     assert is_tiled(tiled)
 
 
+@pytest.mark.slow
 def test_the_chebyshev_series_is_within_its_error_on_random_models(tiny_tiles, monkeypatch):
     compared, series = 0, tiled_solution.chebyshev_readings
 
